@@ -19,9 +19,9 @@ from hypnobeat.workspace import Workspace
 # The functions whose time, with that of all they call, makes up each part.
 PARTS = {
     "Kernels: cleaning and features": [
-        ("nights.py", "night_values"),
+        ("night_values.py", "night_values"),
         ("window_features.py", "of_intervals"),
-        ("staging_features.py", "of_intervals"),
+        ("features.py", "compute"),
     ],
     "I/O: source files and the store": [
         ("folder.py", "_find"),
@@ -32,17 +32,17 @@ PARTS = {
         ("writer.py", "commit"),
         ("table.py", "open"),
     ],
-    "Training the stagers": [("training.py", "train")],
-    "Scoring held-out nights": [("stager.py", "probabilities")],
+    "Training the stagers": [("ensembles.py", "train_ensembles"), ("training.py", "_calibrated")],
+    "Scoring held-out nights": [("model.py", "probabilities")],
     "Figures and the report": [("saved.py", "save_result"), ("page.py", "render")],
-    "MLflow": [("study.py", "_track")],
+    "MLflow": [("results.py", "_track")],
 }
-SETTINGS = {"folds": 2, "networks": 2, "steps": 40, "trees": 5, "robustness_nights": 2}
+SETTINGS = {"folds": 2, "networks": 2, "steps": 40, "robustness_nights": 2}
 STEPS = f"""
 import sys
 from pathlib import Path
 from hypnobeat.cluster import Cluster
-from hypnobeat.stages import ingest, report, study
+from hypnobeat.steps import ingest, report, study
 from hypnobeat.workspace import Workspace
 
 workspace = Workspace.locate(sys.argv[1])

@@ -1,12 +1,13 @@
 import gc
 import weakref
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 from scipy.special import log_softmax, softmax
 
-from hypnobeat.models.network import ensembles, layers
+from hypnobeat.models.base import Scaling
+from hypnobeat.models.network import ensembles, layers, learning
 from hypnobeat.models.network.calibration import calibration
 from hypnobeat.models.network.learning import Design, Lesson
 from hypnobeat.models.network.recurrence import remember
@@ -89,6 +90,17 @@ def test_ensembles_that_share_a_stream_learn_only_from_their_own_nights():
     odd = np.arange(20) % 2 == 1
     straight, reverse = train([Night(str(number), [], odd[number]) for number in range(20)], [~odd, odd])
     assert agreement(straight) >= 0.9 and agreement(reverse) <= 0.1
+
+
+def test_a_family_of_inputs_is_withheld_whole_and_for_a_whole_stretch(monkeypatch):
+    seen, rng = [], np.random.default_rng(0)
+    monkeypatch.setattr(learning, "gradients", lambda weights, x, *_: seen.append(x) or weights)
+    design, scaling = replace(DESIGN, dropout=0, families=(0, 1, 0)), Scaling(np.zeros(3), np.ones(3))
+    learner = learning.Learner(design, scaling, layers.initial_weights(3, 16, 16, 2, rng), False, rng)
+    learner.advance([Lesson(np.ones((100, 3)), np.repeat([-1, 0, -1], [10, 80, 10]))], 1)
+    withheld = np.reshape(seen, (-1, design.stretch_rows, design.stretches, 3)) == 0
+    assert (withheld == withheld[:, :1]).all() and (withheld[..., 0] == withheld[..., 2]).all()
+    assert (withheld[..., 0] != withheld[..., 1]).any() and withheld.mean() == pytest.approx(0.15, abs=0.02)
 
 
 def test_a_network_grows_with_its_data():

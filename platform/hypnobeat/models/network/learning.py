@@ -14,7 +14,7 @@ _LEAST_GROWTH = 0.45
 _WIDEN_FROM_ROWS = 60_000
 _MOST_WIDENING = 4
 _DECAY = {"dense": 5e-3, "memory": 2e-3, "scores": 2e-3}
-_DROPOUT = 0.2
+_FAMILY_DROPOUT = 0.15
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,9 @@ class Design:
     steps: int
     rate: float = 0.01
     decay: float = 1.0
+    dropout: float = 0.2
+    families: tuple[int, ...] = ()
+    """A number for each input. Those that share one are now and then withheld together."""
     remembers: bool = True
 
     def grown_for(self, rows: int) -> Self:
@@ -76,7 +79,7 @@ class Learner:
         drawn = rng.permutation(np.searchsorted(ends, (np.arange(count) + rng.random()) / max(1, count) * ends[-1]))
         batch, (inputs, hidden) = design.stretch_rows * design.stretches, self.weights["dense"].shape
         # Drawing masks anew would cost more than the step, so each step takes another part of these.
-        inputs_kept, hidden_kept = _dropout(rng, 2 * batch, inputs), _dropout(rng, 2 * batch, hidden)
+        inputs_kept, hidden_kept = (_dropout(rng, 2 * batch, units, design.dropout) for units in (inputs, hidden))
         for chosen in drawn.reshape(steps, design.stretches):
             x, labels, linked = self._stretches([(lessons[i], rng.choice(labelled[i])) for i in chosen])
             first = rng.integers(batch)
@@ -99,7 +102,10 @@ class Learner:
         x.clip(-self._scaling.limit, self._scaling.limit, out=x)
         # An offset and a dropout that last a whole stretch stand for the differences between people.
         x += design.offset_sd * rng.standard_normal((design.stretches, inputs), np.float32)
-        x *= _dropout(rng, design.stretches, inputs)
+        x *= _dropout(rng, design.stretches, inputs, design.dropout)
+        if design.families:
+            # Related inputs stand in for each other, so dropping them singly would not stop a network leaning on them.
+            x *= _dropout(rng, design.stretches, max(design.families) + 1, _FAMILY_DROPOUT)[:, design.families]
         return x.reshape(-1, inputs), labels.ravel(), linked
 
     def _descend(self, slopes: Weights) -> None:
@@ -113,5 +119,5 @@ class Learner:
         self.step += 1
 
 
-def _dropout(rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
-    return (rng.random((rows, columns), np.float32) > _DROPOUT) / np.float32(1 - _DROPOUT)
+def _dropout(rng: np.random.Generator, rows: int, columns: int, share: float) -> np.ndarray:
+    return (rng.random((rows, columns), np.float32) > share) / np.float32(1 - share)

@@ -28,7 +28,10 @@ def as_a_watch(night: Values, rng: np.random.Generator) -> Night:
     time, rr = _intervals(night)
     seconds = np.arange(0.5, night["n_epochs"] * EPOCH_S)
     bpm = np.interp(seconds, time, 60_000 / rr)
-    smoothing, lag = (rng.uniform(1.5, 5), rng.uniform(0, 10)) if has_beats(night) else (rng.uniform(0.5, 3), 0)
+    # A watch's own heart rate is smooth and late already.
+    smoothing, lag = (
+        (rng.uniform(1.5, 5), rng.uniform(0, 25)) if has_beats(night) else (rng.uniform(0.5, 3), rng.uniform(-10, 10))
+    )
     bpm = ndimage.gaussian_filter1d(bpm, smoothing) + rng.uniform(0, 0.8) * rng.standard_normal(bpm.size)
     bpm = np.median(bpm) * np.exp(rng.normal(0, 0.08)) * (bpm / np.median(bpm)) ** rng.uniform(0.75, 1.3)
     sampled = slice(None, None, rng.choice([1, 5, 5, 5, 5, 10, 30, 60]))

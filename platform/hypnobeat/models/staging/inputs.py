@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy import ndimage
@@ -38,6 +39,11 @@ GROUPS = {
     "absolute": {"absolute"},
     "clock": {"clock"},
 }
+_FAMILY = {"lost": 1} | {
+    measure.name: number
+    for number, family in enumerate((stored.LEVEL, stored.SURGES, stored.BANDS, stored.BREATHING, stored.SHAPE), 2)
+    for measure in family
+}
 
 
 @dataclass(frozen=True)
@@ -48,8 +54,16 @@ class NightInputs:
     stageable: np.ndarray
 
     def without(self, group: str) -> np.ndarray:
-        dropped = GROUPS.get(group, set())
-        return self.x[:, [not dropped.intersection(name.split(":")) for name in self.names]]
+        return self.x[:, self._kept_without(group)]
+
+    def families(self, without: str) -> tuple[int, ...]:
+        """For each input, a number for the kind of thing that it measures."""
+        names = compress(self.names, self._kept_without(without))
+        # What is no stored measure tells the time of night.
+        return tuple(_FAMILY.get(name.split(":")[1], 0) for name in names)
+
+    def _kept_without(self, group: str) -> list[bool]:
+        return [not GROUPS.get(group, set()).intersection(name.split(":")) for name in self.names]
 
 
 def stageable(features: Values) -> np.ndarray:

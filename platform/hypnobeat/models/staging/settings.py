@@ -10,7 +10,7 @@ from hypnobeat.settings import SeededSettings
 class StagerSettings(SeededSettings):
     networks: int = Field(5, ge=2, le=20)
     """Networks that are averaged. Each leaves out other training subjects, on whom it is calibrated."""
-    steps: int = Field(450, ge=10)
+    steps: int = Field(600, ge=10)
     """Training steps of a network on 25,000 epochs. They go with the root of the number of epochs."""
     trees: int = Field(0, ge=0)
     """Rounds of XGBoost that correct the networks. They learn from at most 120 nights. They did not help us."""

@@ -24,6 +24,18 @@ from hypnobeat.schema import Values
 if TYPE_CHECKING:
     import xgboost as xgb
 
+_DESIGN = Design(
+    STAGES,
+    hidden=96,
+    memory=64,
+    stretch_rows=192,
+    stretches=8,
+    offset_sd=0.15,
+    steps=0,
+    rate=0.007,
+    decay=0.6,
+    dropout=0.1,
+)
 _ADAPTING_STEPS, _ADAPTING_RATE = 100, 0.002
 _ROUNDS_WITHOUT_NETWORKS = 120
 _TREE_PARAMETERS = {
@@ -65,8 +77,10 @@ def train_stagers(
     start: Stager | None = None,
 ) -> list[tuple[Stager, int]]:
     """A stager for each mask of training nights, and how many of them it learnt from."""
-    recipe = nights[0].recipe
-    design = Design(STAGES, 96, 64, 96, 16, 0.3, settings.steps * recipe.networks, remembers=recipe.memory)
+    recipe, inputs = nights[0].recipe, night_inputs(nights[0].features)
+    assert inputs, "Only nights with enough beats are learnt from."
+    steps, families = settings.steps * recipe.networks, inputs.families(recipe.without)
+    design = replace(_DESIGN, steps=steps, families=families, remembers=recipe.memory)
     if start:
         design, base = replace(design, steps=_ADAPTING_STEPS, rate=_ADAPTING_RATE), start.networks
         ensembles = train_ensembles(

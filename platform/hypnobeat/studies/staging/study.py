@@ -126,7 +126,7 @@ def _variants(transfer: Mapping[str, scores.Agreement], ablations: Mapping[str, 
 STUDY = Study(
     name="staging",
     title="Sleep staging",
-    version=5,
+    version=6,
     settings=StagingSettings,
     needs="scored sleep stages",
     eligible=is_staged,
