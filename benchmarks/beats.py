@@ -14,7 +14,7 @@ from scipy import signal
 from wfdb.processing import compare_annotations
 
 from hypnobeat.beats.detection import detect_beats
-from hypnobeat.sources.simulator.ecg import synthetic_ecg
+from hypnobeat.simulator.ecg import synthetic_ecg
 
 FS = 360
 TOLERANCE_S = 0.15

@@ -14,8 +14,8 @@ import neurokit2 as nk
 import numpy as np
 
 import hypnobeat
-from hypnobeat.sources.formats.wfdb_files import read_beats
-from hypnobeat.sources.simulator.ecg import synthetic_ecg
+from hypnobeat.readers.formats.wfdb_files import read_beats
+from hypnobeat.simulator.ecg import synthetic_ecg
 
 Entropy = Callable[[np.ndarray], object]
 

@@ -25,8 +25,8 @@ from hypnobeat.beats.night_values import night_values
 from hypnobeat.features.base import FeatureSet
 from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.models.staging.tachogram import BREATHING_HZ, HZ, around_epochs
-from hypnobeat.sources.formats.edf import read_ecg
-from hypnobeat.sources.night import Night
+from hypnobeat.night import Night
+from hypnobeat.readers.formats.edf import read_ecg
 from hypnobeat.studies.staging.validation import FEATURES
 from linear import SHARED, peer_features
 

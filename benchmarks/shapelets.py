@@ -9,8 +9,8 @@ import stumpy
 
 from hypnobeat.beats.cleaning import Cleaning
 from hypnobeat.beats.night_values import night_values
-from hypnobeat.sources.cohorts import mmash
-from hypnobeat.sources.night import Reading
+from hypnobeat.night import Reading
+from hypnobeat.readers.cohorts import mmash
 from hypnobeat.studies.sleep_onset.features import Holes, SegmentedNight
 from hypnobeat.studies.sleep_onset.shapelets import SPANS
 

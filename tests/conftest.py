@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 from hypnobeat.cluster import Cluster
-from hypnobeat.sources.simulator.cohort import write_folder
+from hypnobeat.simulator.cohort import write_folder
 from hypnobeat.workspace import Workspace, silence_telemetry
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import hypnobeat
-from hypnobeat.sources.simulator.cohort import write_folder
+from hypnobeat.simulator.cohort import write_folder
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = {

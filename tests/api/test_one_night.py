@@ -11,8 +11,8 @@ from playwright.sync_api import sync_playwright
 
 import hypnobeat
 from hypnobeat.models.builtin import BUILTIN, builtin_card, builtin_folder
-from hypnobeat.sources.simulator.cohort import write_folder
-from hypnobeat.sources.simulator.physiology import simulate_night
+from hypnobeat.simulator.cohort import write_folder
+from hypnobeat.simulator.physiology import simulate_night
 from support.commands import cli
 from support.recordings import write_lines
 

@@ -7,7 +7,7 @@ import pytest
 from nbclient import NotebookClient
 
 import hypnobeat
-from hypnobeat.sources.simulator.cohort import write_folder
+from hypnobeat.simulator.cohort import write_folder
 from support.commands import cli
 
 

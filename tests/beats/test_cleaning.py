@@ -2,8 +2,8 @@ import numpy as np
 
 from hypnobeat.beats.cleaning import Cleaning, flag_intervals, with_spikes_replaced
 from hypnobeat.beats.intervals import rr_intervals
+from hypnobeat.night import Beats
 from hypnobeat.schema import Flag
-from hypnobeat.sources.night import Beats
 
 
 def steady(size=400):

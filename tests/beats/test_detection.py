@@ -8,7 +8,7 @@ from scipy import signal
 
 from hypnobeat.beats import scanning, selection
 from hypnobeat.beats.detection import detect, detect_beats
-from hypnobeat.sources.simulator.ecg import synthetic_ecg
+from hypnobeat.simulator.ecg import synthetic_ecg
 
 FS = 250
 

@@ -9,10 +9,10 @@ from hypnobeat.beats import detection, night_values
 from hypnobeat.beats.cleaning import Cleaning
 from hypnobeat.errors import InputError
 from hypnobeat.hrv.grid import grid_step
+from hypnobeat.night import Ecg, Night
+from hypnobeat.readers.cohorts.catalog import ADAPTERS
 from hypnobeat.schema import Flag
-from hypnobeat.sources.cohorts.catalog import ADAPTERS
-from hypnobeat.sources.night import Ecg, Night
-from hypnobeat.sources.simulator.ecg import synthetic_ecg
+from hypnobeat.simulator.ecg import synthetic_ecg
 from hypnobeat.steps.ingest import IngestMethod, IngestSettings
 
 

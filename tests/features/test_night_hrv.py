@@ -5,9 +5,9 @@ import pytest
 import hypnobeat
 from hypnobeat.beats.cleaning import Cleaning, NightCleaning, flag_intervals
 from hypnobeat.beats.correction import corrected
+from hypnobeat.readers.formats import wfdb_files
 from hypnobeat.schema import Flag
-from hypnobeat.sources.formats import wfdb_files
-from hypnobeat.sources.simulator.physiology import simulate_night
+from hypnobeat.simulator.physiology import simulate_night
 from support import reference
 
 

@@ -7,9 +7,9 @@ from hypnobeat.beats.cleaning import Cleaning, NightCleaning
 from hypnobeat.beats.intervals import rr_intervals
 from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.features.windows import Windows
-from hypnobeat.sources.formats import wfdb_files
-from hypnobeat.sources.night import Beats
-from hypnobeat.sources.simulator.physiology import simulate_night
+from hypnobeat.night import Beats
+from hypnobeat.readers.formats import wfdb_files
+from hypnobeat.simulator.physiology import simulate_night
 from support import reference
 
 

@@ -6,11 +6,11 @@ import jsonschema
 import pytest
 import yaml
 
+from hypnobeat.downloads.catalog import SOURCES
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.flows import source
 from hypnobeat.flows.pipeline import Pipeline, read_pipeline
 from hypnobeat.flows.schemas import schemas
-from hypnobeat.sources.fetch.catalog import SOURCES
 from hypnobeat.steps.ingest import IngestSettings
 from support.commands import cli
 

@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from hypnobeat.sources.simulator.cohort import write_folder
+from hypnobeat.simulator.cohort import write_folder
 from support.services import Prefect, descendants, free_port, have_ended, running, wait_until
 
 

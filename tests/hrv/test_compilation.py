@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import hypnobeat
-from hypnobeat.sources.simulator.physiology import simulate_night
+from hypnobeat.simulator.physiology import simulate_night
 
 SCRIPT = """
 import json, re, sys

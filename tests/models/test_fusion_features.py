@@ -11,7 +11,7 @@ from hypnobeat.beats.night_values import night_values
 from hypnobeat.hrv import fluctuation, regularity
 from hypnobeat.hrv.series import run_lengths
 from hypnobeat.models.fusion_staging.features import CONTEXT, TABLE_1, RateContext, extreme_slopes
-from hypnobeat.sources.night import Beats, Night
+from hypnobeat.night import Beats, Night
 from support.reference import patterns
 
 START, STOP = np.array([0, 100, 350]), np.array([400, 520, 900])

@@ -4,7 +4,7 @@ import pytest
 from hypnobeat.beats.cleaning import Cleaning
 from hypnobeat.beats.intervals import rr_intervals
 from hypnobeat.models.staging.features import MEASURES, StagingFeatures
-from hypnobeat.sources.night import Beats
+from hypnobeat.night import Beats
 
 
 def features(time, epochs):

@@ -8,7 +8,7 @@ import fsspec
 import pytest
 
 from hypnobeat.flows.environment import configure_prefect
-from hypnobeat.sources.simulator.cohort import write_folder
+from hypnobeat.simulator.cohort import write_folder
 from hypnobeat.workspace import Workspace
 from support.drivers import drive, start_forking
 from support.object_storage import BUCKET, object_storage

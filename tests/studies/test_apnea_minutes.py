@@ -9,8 +9,8 @@ from hypnobeat.beats.night_values import night_values
 from hypnobeat.models.apnea_minutes.features import ApneaCycles
 from hypnobeat.models.apnea_minutes.model import ApneaDetector
 from hypnobeat.models.apnea_minutes.training import ahi_errors, ahi_scale
+from hypnobeat.night import Beats, Events, Night
 from hypnobeat.sleep.apnea import minute_labels, severity
-from hypnobeat.sources.night import Beats, Events, Night
 from hypnobeat.studies.apnea_minutes import validation
 from hypnobeat.studies.apnea_minutes.study import STUDY
 from support.studies import study_result

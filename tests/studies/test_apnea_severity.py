@@ -7,7 +7,7 @@ from statsmodels.regression.linear_model import OLS
 
 from hypnobeat.beats.cleaning import Cleaning
 from hypnobeat.beats.night_values import night_values
-from hypnobeat.sources.night import Beats, Night
+from hypnobeat.night import Beats, Night
 from hypnobeat.studies.apnea_severity.features import SeverityIndices
 from hypnobeat.studies.apnea_severity.validation import PAIRS, Index
 from support.studies import study_result

@@ -17,10 +17,10 @@ from hypnobeat.models.sleep_quality import model
 from hypnobeat.models.sleep_quality.features import architecture_in_bed
 from hypnobeat.models.sleep_quality.settings import SCALES
 from hypnobeat.models.svm import Svm
+from hypnobeat.night import Beats, Night
 from hypnobeat.schema import aasm_stages
+from hypnobeat.simulator.cohort import simulate_nights
 from hypnobeat.sleep.stages import stage_classes
-from hypnobeat.sources.night import Beats, Night
-from hypnobeat.sources.simulator.cohort import simulate_nights
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.studies.fusion_staging.settings import FusionStagingSettings
 from hypnobeat.studies.sleep_quality import published as paper, validation

@@ -15,7 +15,7 @@ from hypnobeat.models.staging.model import Stager
 from hypnobeat.models.staging.settings import Recipe
 from hypnobeat.models.staging.training import train_trees
 from hypnobeat.plotting import styled
-from hypnobeat.sources.simulator.cohort import write_folder
+from hypnobeat.simulator.cohort import write_folder
 from hypnobeat.steps.features import compute_features
 from hypnobeat.steps.ingest import ingest
 from hypnobeat.store.cohort import Cohort

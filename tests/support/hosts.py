@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, unquote, urlsplit
 
-from hypnobeat.sources.fetch import web
+from hypnobeat.downloads import web
 
 TOKEN = "4711-s3cretT0kenOfTheTests"
 LOGIN_PAGE = b"<!DOCTYPE html>\n<html><body>Please sign in</body></html>"

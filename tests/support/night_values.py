@@ -4,7 +4,7 @@ import numpy as np
 
 from hypnobeat.beats.cleaning import Cleaning
 from hypnobeat.beats.night_values import night_values
-from hypnobeat.sources.night import Beats, Night
+from hypnobeat.night import Beats, Night
 
 
 def night_of(rr, scored=None, missing=(), **attributes):

@@ -5,8 +5,8 @@ import datetime
 import edfio
 import numpy as np
 
-from hypnobeat.sources.cohorts.catalog import choose_adapter
-from hypnobeat.sources.night import Reading
+from hypnobeat.night import Reading
+from hypnobeat.readers.cohorts.catalog import choose_adapter
 
 BEATS = np.round(np.cumsum(np.random.default_rng(0).uniform(0.8, 1.2, 300)), 3)
 

@@ -17,7 +17,7 @@ from hypnobeat.models.base import Model, Prediction
 from hypnobeat.models.entropy_staging import model as entropy_model
 from hypnobeat.plotting import panels
 from hypnobeat.settings import SeededSettings
-from hypnobeat.sources.simulator.cohort import write_folder
+from hypnobeat.simulator.cohort import write_folder
 from hypnobeat.studies.base import Exhibit, Result, Variant
 from hypnobeat.studies.entropy_staging import study as entropy_staging
 from hypnobeat.tracking import ui

@@ -12,8 +12,8 @@ from hypnobeat.beats.cleaning import NightCleaning
 from hypnobeat.beats.intervals import rr_intervals
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.features.window_features import WindowFeatures
+from hypnobeat.night import Beats, beat_time_problem
 from hypnobeat.schema import EPOCH_S
-from hypnobeat.sources.night import Beats, beat_time_problem
 
 
 def epoch_features(

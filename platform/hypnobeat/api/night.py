@@ -14,10 +14,10 @@ from hypnobeat.api.datasets import dataset_of, values_of
 from hypnobeat.beats.cleaning import NightCleaning
 from hypnobeat.beats.night_values import night_values
 from hypnobeat.errors import InputError
+from hypnobeat.night import Beats, Ecg, HeartRate, Night, Reading, beat_time_problem, heart_rate_problem
+from hypnobeat.readers.formats.labels import stage_named
+from hypnobeat.readers.one_night import read_recording
 from hypnobeat.schema import EPOCH_S, Scored
-from hypnobeat.sources.formats.labels import stage_named
-from hypnobeat.sources.night import Beats, Ecg, HeartRate, Night, Reading, beat_time_problem, heart_rate_problem
-from hypnobeat.sources.one_night import read_recording
 
 NightLike = xr.Dataset | ArrayLike
 _VARIABLES = (schema.RECORD, *schema.NIGHT_VARIABLES)

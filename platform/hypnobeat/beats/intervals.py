@@ -3,8 +3,8 @@
 import numpy as np
 
 from hypnobeat.beats.cleaning import Cleaning, flag_intervals
+from hypnobeat.night import Beats
 from hypnobeat.schema import Flag
-from hypnobeat.sources.night import Beats
 
 
 def rr_intervals(beats: Beats, cleaning: Cleaning) -> tuple[np.ndarray, np.ndarray]:

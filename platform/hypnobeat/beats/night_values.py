@@ -13,9 +13,9 @@ from hypnobeat.beats.intervals import rr_intervals
 from hypnobeat.beats.rhythm import irregular_epochs, irregular_share
 from hypnobeat.errors import InputError
 from hypnobeat.hrv.grid import grid_step
+from hypnobeat.night import Account, Attributes, Beats, Ecg, HeartRate, Night
+from hypnobeat.readers.formats.waveforms import is_noise
 from hypnobeat.schema import EPOCH_S, Flag
-from hypnobeat.sources.formats.waveforms import is_noise
-from hypnobeat.sources.night import Account, Attributes, Beats, Ecg, HeartRate, Night
 
 if TYPE_CHECKING:
     from hypnobeat.beats.detection import Detection

@@ -28,7 +28,7 @@ def simulate(folder: Path, nights: int, seed: int, hours: float, ecg: bool, form
 
     It replaces an earlier simulation in DIR, and refuses a folder that holds anything else.
     """
-    from hypnobeat.sources.simulator.cohort import write_folder
+    from hypnobeat.simulator.cohort import write_folder
 
     write_folder(folder, nights, seed, hours, ecg=ecg, format=format)
     say(f"Wrote {nights} simulated nights to {folder}")

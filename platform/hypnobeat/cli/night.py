@@ -29,7 +29,7 @@ def analyze(
     FILE holds an ECG, beat times, RR intervals or a watch's heart rate. Nothing is stored in a workspace.
     The exit status is 1 if a sleep period was too short, too broken or too irregular to judge.
     """
-    from hypnobeat.sources.night import Reading
+    from hypnobeat.night import Reading
     from hypnobeat.steps import analyze as step
 
     analysis = step.analyze(file, hypnogram, Reading.parse(reading, "hypnobeat analyze"), start, end)

@@ -15,9 +15,9 @@ from pydantic import Field, field_validator, model_validator
 from hypnobeat.comparisons.settings import Comparison
 from hypnobeat.errors import HypnobeatError, InputError
 from hypnobeat.features.window_features import WindowFeatures
+from hypnobeat.readers.cohorts.catalog import ADAPTERS
+from hypnobeat.readers.formats.tables.text import read_text
 from hypnobeat.settings import Settings, dotted, merged, suggest
-from hypnobeat.sources.cohorts.catalog import ADAPTERS
-from hypnobeat.sources.tables.text import read_text
 from hypnobeat.steps.ingest import IngestSettings
 from hypnobeat.studies.catalog import find_study, study_names
 

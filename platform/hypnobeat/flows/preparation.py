@@ -16,9 +16,9 @@ from hypnobeat.features.measures import entropy, linear
 from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.flows.pipeline import Pipeline
 from hypnobeat.flows.source import stored_provenance
-from hypnobeat.sources.simulator.cohort import write_folder
-from hypnobeat.sources.simulator.ecg import synthetic_ecg
-from hypnobeat.sources.simulator.physiology import simulate_night
+from hypnobeat.simulator.cohort import write_folder
+from hypnobeat.simulator.ecg import synthetic_ecg
+from hypnobeat.simulator.physiology import simulate_night
 from hypnobeat.studies.catalog import all_studies
 from hypnobeat.tracking.client import TrackingError, connect
 from hypnobeat.workspace import Workspace

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from hypnobeat.cluster import Cluster
+from hypnobeat.downloads.catalog import is_source
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.flows.pipeline import Pipeline
-from hypnobeat.sources.fetch.catalog import is_source
 from hypnobeat.steps.fetch import fetch_and_ingest
 from hypnobeat.steps.ingest import ingest
 from hypnobeat.steps.outcome import Outcome

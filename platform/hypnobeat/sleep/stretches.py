@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hypnobeat.readers.clock.times_of_day import bed_and_rise
 from hypnobeat.schema import EPOCH_S, NIGHT_SERIES, Values
-from hypnobeat.sources.formats.clock import bed_and_rise
 
 _DIMS = {variable.name: variable.dim for variable in NIGHT_SERIES}
 _CLOCKS: dict[str | None, str] = {"beat": "beat_time", "hr_sample": "hr_time"}

@@ -16,14 +16,14 @@ from hypnobeat.features.night_hrv import NightHrv
 from hypnobeat.features.window_features import LINEAR, WindowFeatures
 from hypnobeat.models.base import ROW_S, Model, Prediction, probability_names
 from hypnobeat.models.builtin import builtin_model
+from hypnobeat.night import Reading
+from hypnobeat.readers.one_night import read_recording
 from hypnobeat.report.night_page import Analysis, PeriodFindings, render_night
 from hypnobeat.schema import Stage
 from hypnobeat.sleep.apnea import SEVERITIES
 from hypnobeat.sleep.periods import SleepPeriods
 from hypnobeat.sleep.stages import CLASS_NAMES, stage_classes
 from hypnobeat.sleep.stretches import with_bed_times
-from hypnobeat.sources.night import Reading
-from hypnobeat.sources.one_night import read_recording
 
 # The entropies are left to `night_hrv`, since compiling them would treble the time of a first run.
 _HRV = ("hr", *LINEAR)

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from hypnobeat.cluster import Cluster
 from hypnobeat.console import say
-from hypnobeat.sources.cohorts.catalog import ADAPTERS
-from hypnobeat.sources.fetch.catalog import SOURCES, source_name
-from hypnobeat.sources.fetch.downloads import Downloads
-from hypnobeat.sources.fetch.remote import RemoteFile, RemoteNight
-from hypnobeat.sources.night import Recording
+from hypnobeat.downloads.catalog import SOURCES, source_name
+from hypnobeat.downloads.downloads import Downloads
+from hypnobeat.downloads.remote import RemoteFile, RemoteNight
+from hypnobeat.night import Recording
+from hypnobeat.readers.cohorts.catalog import ADAPTERS
 from hypnobeat.steps.ingest import Ingestion, IngestSettings, ingesting
 from hypnobeat.steps.outcome import Outcome
 from hypnobeat.workspace import Workspace

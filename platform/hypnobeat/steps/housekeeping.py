@@ -4,10 +4,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from hypnobeat.console import say, say_reasons
+from hypnobeat.downloads.ledger import Ledger
 from hypnobeat.errors import HypnobeatError
-from hypnobeat.sources.cohorts.adapter import Adapter
-from hypnobeat.sources.ledger import Ledger
-from hypnobeat.sources.night import Listing, Reading
+from hypnobeat.night import Listing, Reading
+from hypnobeat.readers.cohorts.adapter import Adapter
 from hypnobeat.steps.outcome import Outcome
 from hypnobeat.store.cohort import Cohort, cohort_names
 from hypnobeat.store.copies import copies, label_count

@@ -12,12 +12,12 @@ from hypnobeat import schema
 from hypnobeat.beats import detection, night_values
 from hypnobeat.beats.cleaning import NightCleaning
 from hypnobeat.cluster import Cluster, Failure
+from hypnobeat.downloads.ledger import Entry, Ledger
 from hypnobeat.errors import HypnobeatError, InputError
+from hypnobeat.night import Listing, Reading, Recording
+from hypnobeat.readers.cohorts.adapter import Adapter
+from hypnobeat.readers.cohorts.catalog import adapter_named, choose_adapter
 from hypnobeat.settings import digest, merged
-from hypnobeat.sources.cohorts.adapter import Adapter
-from hypnobeat.sources.cohorts.catalog import adapter_named, choose_adapter
-from hypnobeat.sources.ledger import Entry, Ledger
-from hypnobeat.sources.night import Listing, Reading, Recording
 from hypnobeat.steps.housekeeping import clear_away, tell_what_is_amiss
 from hypnobeat.steps.outcome import Outcome
 from hypnobeat.store.cohort import Cohort

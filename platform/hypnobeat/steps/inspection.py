@@ -10,11 +10,11 @@ import numpy as np
 from hypnobeat.beats.night_values import night_values, with_beats_detected
 from hypnobeat.cluster import Cluster, Failure
 from hypnobeat.errors import describe
+from hypnobeat.night import Account, Ecg, Listing, Night, Recording
+from hypnobeat.readers.cohorts.catalog import choose_adapter
+from hypnobeat.readers.files import Files
+from hypnobeat.readers.one_night import read_recording
 from hypnobeat.schema import Flag
-from hypnobeat.sources.cohorts.catalog import choose_adapter
-from hypnobeat.sources.files import Files
-from hypnobeat.sources.night import Account, Ecg, Listing, Night, Recording
-from hypnobeat.sources.one_night import read_recording
 from hypnobeat.steps.ingest import IngestSettings
 
 _SHOWN = ("subject", "duration", "beat_source", "n_beats", "n_staged", "n_events", "night_coverage", "reading_warning")

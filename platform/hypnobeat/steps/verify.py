@@ -11,8 +11,8 @@ import numpy as np
 from hypnobeat import schema
 from hypnobeat.cluster import Cluster, Failure
 from hypnobeat.errors import HypnobeatError, describe
-from hypnobeat.sources.cohorts.catalog import choose_adapter
-from hypnobeat.sources.night import Recording
+from hypnobeat.night import Recording
+from hypnobeat.readers.cohorts.catalog import choose_adapter
 from hypnobeat.steps.ingest import IngestMethod, IngestSettings
 from hypnobeat.store import integrity
 from hypnobeat.store.cohort import Cohort, Derived

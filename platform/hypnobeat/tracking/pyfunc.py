@@ -10,7 +10,7 @@ import pandas as pd
 from hypnobeat.beats.cleaning import Cleaning
 from hypnobeat.beats.night_values import night_values
 from hypnobeat.models.base import Model, load_model, prediction_frame
-from hypnobeat.sources.night import Beats, Night, beat_time_problem
+from hypnobeat.night import Beats, Night, beat_time_problem
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,10 @@ from hypnobeat.models.staging.inputs import stageable
 from hypnobeat.models.staging.model import Stager, merged
 from hypnobeat.models.staging.settings import Recipe
 from hypnobeat.models.staging.training import StagedNight, train_stagers
+from hypnobeat.night import Beats
 from hypnobeat.schema import Flag, Values
 from hypnobeat.sleep.architecture import sleep_architecture
 from hypnobeat.sleep.stages import stage_classes
-from hypnobeat.sources.night import Beats
 from hypnobeat.store.rows import StoredRecord
 from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.staging.settings import StagingSettings

@@ -1,0 +1,137 @@
+"""A user's own recordings, with their scoring and a table of subjects. docs/own-recordings.md describes them."""
+
+from functools import partial
+from pathlib import Path
+
+from hypnobeat.errors import InputError
+from hypnobeat.night import Attributes, Ecg, Listing, Night, Reading, Recording
+from hypnobeat.readers.cohorts import bids
+from hypnobeat.readers.cohorts.adapter import Adapter
+from hypnobeat.readers.cohorts.folder_night import read_night
+from hypnobeat.readers.cohorts.pairing import Paired, pair_files
+from hypnobeat.readers.cohorts.subject_rows import subject_rows
+from hypnobeat.readers.devices.catalog import read_heart
+from hypnobeat.readers.files import present
+from hypnobeat.readers.formats import edf, wfdb_files
+from hypnobeat.readers.formats.beat_source import BeatSource
+from hypnobeat.readers.formats.heart_tables import heart_role
+from hypnobeat.readers.formats.scoring_tables import holds_scoring, read_legend
+from hypnobeat.readers.roles import RECORDINGS, Role, Roles
+from hypnobeat.readers.scoring import Legend
+
+_UNKNOWN_TABLE = "neither its name nor its cells say what it holds: end it in .rr.csv, .hypnogram.csv or the like"
+_TABLES_OF_HEARTS = (Role.BEATS, Role.INTERVALS, Role.HEART_RATE, Role.ECG)
+_MOST_NAMED = 20
+
+
+def _find(folder: Path, reading: Reading) -> Listing:
+    paired = pair_files(folder)
+    if len(paired.legends) > 1:
+        raise InputError(paired.legends[0], f"{paired.legends[1]} explains stage codes too", "Keep one of them")
+    legend = read_legend(paired.legends[0]) if paired.legends else {}
+    unread, absent, hearts = dict(paired.unread), {}, {}
+    spare: dict[Path, str] = {}
+    for record, roles in paired.nights.items():
+        unread |= dict.fromkeys(_sort_out_tables(roles, legend, reading), _UNKNOWN_TABLE)
+        if heart := heart_source(roles, reading):
+            hearts[record] = heart
+            unheard = (path for role in _TABLES_OF_HEARTS for path in roles.get(role, []) if path not in heart.files)
+            spare |= dict.fromkeys(unheard, f"the beats of '{record}' come from {heart.files[-1].name}")
+        elif any(role in roles for role in RECORDINGS):
+            has_header = Role.HEADER in roles
+            absent[record] = "its header's signal file is missing" if has_header else "it has no ECG to detect beats in"
+        else:
+            for role, paths in roles.items():
+                unread |= dict.fromkeys(paths, f"it holds {role.value} for '{record}', which has no recording")
+    known, unknown = subject_rows(folder, paired.subject_tables, [*hearts, *absent])
+    recordings = [_recording(record, heart, paired, known.get(record, {}), legend) for record, heart in hearts.items()]
+    unlisted = sorted(record for record in hearts if record not in known) if paired.subject_tables else []
+    names = ", ".join(unlisted[:_MOST_NAMED]) + (" and more" if unlisted[_MOST_NAMED:] else "")
+    tables = dict.fromkeys(paired.subject_tables, "it is the table of subjects")
+    tables |= dict.fromkeys([*paired.legends, *paired.sidecars], "it explains codes or columns")
+
+    def within(reasons: dict[Path, str]) -> dict[str, str]:
+        return {path.relative_to(folder).as_posix(): reason for path, reason in reasons.items()}
+
+    return Listing(
+        recordings,
+        absent | unknown | within(unread),
+        within(unread | spare),
+        within(paired.irrelevant | tables),
+        [f"The table of subjects does not list these nights, so each counts as its own person: {names}"] * bool(names),
+    )
+
+
+def _sort_out_tables(roles: Roles, legend: Legend, reading: Reading) -> list[Path]:
+    """Give a role to the tables that are named only after their record, by what they hold. Returns the rest."""
+    rest = []
+    for path in roles.pop(Role.TABLE, []):
+        if not any(role in roles for role in RECORDINGS) and (role := heart_role(path, reading.fs)):
+            roles[role] = [path]
+        elif Role.SCORING not in roles and holds_scoring(path, legend):
+            roles[Role.SCORING] = [path]
+        else:
+            rest.append(path)
+    return rest
+
+
+def heart_source(roles: Roles, reading: Reading) -> BeatSource | None:
+    """Beats go before the ECG, unless detection is forced, and both go before a heart rate."""
+    first = {role: paths[0] for role, paths in roles.items()}
+    found = {role: BeatSource((path,), partial(read_heart, path, role, reading.fs)) for role, path in first.items()}
+    ecg = found.get(Role.ECG)
+    if header := first.get(Role.HEADER):
+        ecg = wfdb_files.ecg_heart(header, reading)
+    if signals := first.get(Role.EDF):
+        ecg = BeatSource((signals,), partial(_read_edf, signals, reading.channel))
+    if reading.detect:
+        return ecg
+    # Reference annotations (.atr) sort before a detector's.
+    annotated = (
+        wfdb_files.annotated_heart(header, first[Role.ANNOTATIONS]) if header and Role.ANNOTATIONS in first else None
+    )
+    given = found.get(Role.BEATS) or found.get(Role.INTERVALS) or found.get(Role.TABLE) or annotated
+    if not given and signals and Role.HEART_RATE in found and not edf.has_ecg(signals, reading.channel):
+        return found.get(Role.ECG) or found[Role.HEART_RATE]
+    return given or ecg or found.get(Role.HEART_RATE)
+
+
+def _read_edf(path: Path, channel: str | None) -> Ecg:
+    return edf.read_ecg(path, channel, bids.ecg_channels(path))
+
+
+def _recording(
+    record: str, heart: BeatSource, paired: Paired, known: Attributes | InputError, legend: Legend
+) -> Recording:
+    roles = paired.nights[record]
+    scorings = [*roles.get(Role.SCORING, []), *roles.get(Role.EVENTS, [])]
+    sidecars = [sidecar for path in scorings for sidecar in bids.legend_files(path, paired.sidecars)]
+    files = present(*heart.files, *(path for paths in roles.values() for path in paths), *paired.legends, *sidecars)
+    for role in (*RECORDINGS, Role.MINUTES):
+        if len(paths := roles.get(role, [])) > 1:
+            known = InputError(paths[0], f"{paths[1].name} holds {role.value} for this record too", "Keep one of them")
+    if isinstance(known, InputError):
+        # The problem counts as an attribute so that a night that was stored before is tried again.
+        return Recording(record, files, partial(_refuse, known), {"problem": str(known)})
+    if person := bids.subject_of(record):
+        known = {"subject": person, **known}
+    return Recording(record, files, partial(_read, heart, roles, known, legend, sidecars), known, names_matter=True)
+
+
+def _read(heart: BeatSource, roles: Roles, known: Attributes, legend: Legend, sidecars: list[Path]) -> Night:
+    levels = {code: stage for sidecar in sidecars for code, stage in bids.read_levels(sidecar).items()}
+    return read_night(heart, roles, known, {**levels, **legend})
+
+
+def _refuse(error: InputError) -> Night:
+    raise error
+
+
+ADAPTER = Adapter(
+    name="folder",
+    version=3,
+    credit="",
+    expects="EDF, BDF or WFDB recordings, or tables of beat times, RR intervals, heart rate or an ECG",
+    recognises=lambda folder: True,
+    find=_find,
+)

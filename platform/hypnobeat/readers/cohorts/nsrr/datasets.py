@@ -1,0 +1,87 @@
+"""What the NSRR's dataset tables say of each night."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hypnobeat.errors import InputError
+from hypnobeat.night import Attributes
+from hypnobeat.readers.cohorts.nsrr.layouts import NsrrLayout, Visit
+from hypnobeat.readers.files import COPY_AGAIN, Files
+from hypnobeat.readers.formats.tables.reader import InputTable, read_table
+
+# The AHI that all six cohorts have: apneas, and hypopneas with a desaturation of at least 3 %.
+HARMONIZED = {"ahi": "nsrr_ahi_hp3u", "age": "nsrr_age", "sex": "nsrr_sex", "bmi": "nsrr_bmi"}
+SLEEP_WAKE_ONLY = "only sleep and wake were scored"
+
+_STAGING_FLAG = "nsrr_flag_spsw"
+
+Key = tuple[str, str]
+"""A person's id, as file names have it, and a visit's code."""
+
+
+def read_datasets(layout: NsrrLayout, files: Files) -> tuple[dict[Key, Attributes], dict[Key, str]]:
+    """The attributes of each night that a table has a row for, and the name of its record."""
+    names = layout.newest_tables(path.name.lower() for path in files.paths)
+    tables = {table: path for name, table in names.items() if (path := files.get(name))}
+    known: dict[Key, Attributes] = {}
+    records: dict[Key, str] = {}
+    for name in dict.fromkeys([*(visit.table for visit in layout.visits), *layout.harmonized]):
+        if name not in tables:
+            continue
+        # WSC's harmonized table has gone over to the NSRR's common key.
+        table = read_table(tables[name], keys := [layout.id_column, "nsrrid"])
+        listed = [visit for visit in layout.visits if visit.table == name]
+        visits = listed * len(table.lines) if len(listed) == 1 else _visits(layout, table)
+        rows = _attributes(layout, table, {**HARMONIZED, **listed[0].columns} if listed else HARMONIZED)
+        for cell, visit, attributes in zip(table.columns[table.find(keys) or ""], visits, rows, strict=True):
+            person = _whole(cell).lower().zfill(layout.id_digits)
+            if cell and visit and layout.identify(record := visit.record.format(person)):
+                key = (person, visit.code)
+                known[key] = {**known.get(key, {}), **attributes}
+                if visit.ahi_definition and "ahi" in attributes:
+                    known[key] = {**known[key], "ahi_definition": visit.ahi_definition if listed else None}
+                if not visit.lists_others or "ahi" in attributes:
+                    records.setdefault(key, record)
+    return known, records
+
+
+def _visits(layout: NsrrLayout, table: InputTable) -> Sequence[Visit | None]:
+    """The visit of each row of a table that stacks them; None for those that are not the layout's."""
+    if not layout.visit_column:
+        return layout.visits * len(table.lines)
+    if layout.visit_column not in table.columns:
+        raise InputError(table.path, f"no column is headed {layout.visit_column}", COPY_AGAIN)
+    by_code = {visit.code: visit for visit in reversed(layout.visits)}
+    return [by_code.get(_whole(cell)) for cell in table.columns[layout.visit_column]]
+
+
+def _attributes(layout: NsrrLayout, table: InputTable, columns: Mapping[str, str]) -> list[Attributes]:
+    """For each row, the values that it has."""
+    rows: list[dict[str, float | str | None]] = [{} for _ in table.lines]
+    for name, column in {**columns, "simulated": "simulated", "staging_problem": _STAGING_FLAG}.items():
+        if column in table.columns:
+            for row, value in zip(rows, _values(layout, table, name, column), strict=True):
+                if value is not None:
+                    row[name] = value
+    return list(rows)
+
+
+def _values(layout: NsrrLayout, table: InputTable, name: str, column: str) -> list[float | str | None]:
+    cells = table.columns[column]
+    if name == "sex":
+        codes = {"male": "male", "female": "female", **({} if column == HARMONIZED["sex"] else layout.sex_codes)}
+        return [codes.get(_whole(cell).lower()) for cell in cells]
+    if name == "staging_problem":
+        return [SLEEP_WAKE_ONLY if cell.lower() == "sleep/wake only" else None for cell in cells]
+    # MrOS writes a letter for each reason that a value is missing.
+    numbers = replace(table, columns={column: [re.sub(r"^\.?[A-Za-z]?$", "", cell) for cell in cells]}).numbers(column)
+    lowest, highest = (1, 5) if name.startswith("rating_") else (0, np.inf)
+    return [value if lowest <= value <= highest else None for value in numbers.tolist()]
+
+
+def _whole(cell: str) -> str:
+    """A code without the decimals that some exports add."""
+    return re.sub(r"[.,]0+$", "", cell)

@@ -1,0 +1,99 @@
+"""The Wisconsin Sleep Cohort's scoring, as the text files of its two recording systems."""
+
+import re
+from pathlib import Path
+
+from hypnobeat.errors import InputError
+from hypnobeat.night import Account, Moment
+from hypnobeat.readers.clock.times_of_day import clock_seconds
+from hypnobeat.readers.files import COPY_AGAIN
+from hypnobeat.readers.formats.labels import event_named, is_like_apnea, stage_named
+from hypnobeat.readers.formats.tables.text import read_text
+from hypnobeat.readers.scoring import Marks, Span
+from hypnobeat.schema import DAY_S, EPOCH_S, Scored
+
+SCAN_RATES = (200, 256)
+"""Scans count at twice the EDF's rate, which is 100 or 128 Hz."""
+
+_LARGEST_MB = 20
+_STAGES = {str(stage.value): stage for stage in Scored} | {"7": Scored.UNSCORED}
+_STAGE_CHANGE = re.compile(r"STAGE\s*-\s*(.+)", re.I)
+_RESPIRATORY_EVENT = re.compile(r"RESPIRATORY EVENT\s*-\s*DUR:\s*(\d+(?:\.\d+)?)\s*SEC\.?\s*-([^-]+)", re.I)
+
+
+def read_scoring(stages: Path, events: Path | None = None) -> Marks:
+    """Read the newer system's `.allscore.txt`, or the older one's `.stg.txt` and `.sco.txt`."""
+    if stages.name.lower().endswith(".allscore.txt"):
+        return _read_log(stages)
+    spans, warnings = _read_markers(events) if events else (None, [])
+    return Marks(stages, _read_epochs(stages), spans, account=Account(warnings=warnings))
+
+
+def _rows(path: Path) -> list[tuple[int, list[str]]]:
+    lines = enumerate(read_text(path, _LARGEST_MB).splitlines(), start=1)
+    return [(number, [cell.strip() for cell in line.split("\t")]) for number, line in lines if line.strip("\t \x1a")]
+
+
+def _read_epochs(path: Path) -> list[Span]:
+    spans: list[Span] = []
+    for number, (epoch, *codes) in _rows(path):
+        if epoch.isdecimal() and codes and codes[0] in _STAGES:
+            spans.append(((int(epoch) - 1) * EPOCH_S, EPOCH_S, _STAGES[codes[0]]))
+        elif spans or epoch.lower() != "epoch":
+            raise InputError(path, f"line {number} is not an epoch's number and a stage from 0 to 7", COPY_AGAIN)
+    return spans
+
+
+def _read_markers(path: Path) -> tuple[list[Span] | None, list[str]]:
+    """The events and any warning, from rows of an epoch, a start and a length in scans, a code and a name.
+
+    This layout is not documented, so an event counts only if its start lies near its epoch.
+    """
+    markers = [cells for _, cells in _rows(path) if len(cells) >= 5 and cells[0].isdecimal()]
+    rows = [cells for cells in markers if event_named(cells[4]) is not None or is_like_apnea(cells[4])]
+    spans = max(([span for cells in rows if (span := _marker(cells, rate))] for rate in SCAN_RATES), key=len)
+    if len(spans) < 0.9 * len(rows):
+        return None, [f"the events in {path.name} do not fit their epochs, so they count as not scored"]
+    lost = [f"{len(rows) - len(spans)} events in {path.name} could not be read"] * (len(spans) < len(rows))
+    return spans if markers else None, lost
+
+
+def _marker(cells: list[str], rate: int) -> Span | None:
+    epoch, start, length, _, name, *_ = cells
+    if (kind := event_named(name)) is None or not (start.isdecimal() and length.removeprefix("-").isdecimal()):
+        return None
+    # Many files write a length times 100 with a minus sign, and a few write a start with two more digits.
+    duration = int(length) / rate / (-100 if length.startswith("-") else 1)
+    onsets = (int(start) / rate / scale for scale in (1, 100))
+    return next(((at, duration, kind) for at in onsets if abs(at - (int(epoch) - 0.5) * EPOCH_S) <= 2 * EPOCH_S), None)
+
+
+def _read_log(path: Path) -> Marks:
+    entries = [
+        (clock, cells[1]) for _, cells in _rows(path) if cells[1:] and (clock := clock_seconds(cells[0])) is not None
+    ]
+    starts = [i for i, (_, text) in enumerate(entries) if text.upper() == "START RECORDING"]
+    if not starts:
+        raise InputError(path, "no line says START RECORDING, from which its times count", COPY_AGAIN)
+    start = entries[starts[0]][0]
+    changes: dict[float, int] = {}
+    events: list[Span] = []
+    paused_at: float | None = None
+    paused_for, onset = 0.0, 0.0
+    for clock, text in entries:
+        # Times wrap at midnight, and lines can precede the start. The EDF has no samples while it is paused.
+        elapsed = (clock - start + DAY_S / 6) % DAY_S - DAY_S / 6
+        if text.upper() == "PAUSED" and paused_at is None and elapsed >= 0:
+            paused_at = elapsed
+        elif text.upper() == "RECORDING RESUMED" and paused_at is not None:
+            paused_for += elapsed - paused_at
+            paused_at = None
+        onset = (elapsed if paused_at is None else paused_at) - paused_for
+        if (change := _STAGE_CHANGE.fullmatch(text)) and (stage := stage_named(change[1])) is not None:
+            changes[onset] = stage
+        elif (event := _RESPIRATORY_EVENT.match(text)) and onset >= 0 and (kind := event_named(event[2])) is not None:
+            events.append((onset, float(event[1]), kind))
+    # Equal stages in a row would pass for a line on every epoch, whose last does not run on to the end.
+    ordered = sorted(changes.items())
+    stages = [(at, 0.0, code) for i, (at, code) in enumerate(ordered) if not i or code != ordered[i - 1][1]]
+    return Marks(path, stages, events if stages else None, start=Moment(start), duration=onset)

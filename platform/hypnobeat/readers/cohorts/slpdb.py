@@ -1,0 +1,62 @@
+"""The MIT-BIH Polysomnographic Database."""
+
+from functools import partial
+from pathlib import Path
+
+from hypnobeat.night import Attributes, Listing, Night, Reading, Recording
+from hypnobeat.readers.cohorts.adapter import Adapter, holds, listed_records
+from hypnobeat.readers.files import Files, present
+from hypnobeat.readers.formats import wfdb_files
+from hypnobeat.readers.formats.beat_source import BeatSource, missing_heart
+from hypnobeat.readers.formats.subject_table import sex_named
+from hypnobeat.readers.formats.wfdb_scoring import read_epoch_notes
+
+_RECORD = r"(slp\d\d[a-z]?)"
+_EVENTS_NOT_SCORED = ("slp41", "slp45")
+
+
+def _find(folder: Path, reading: Reading) -> Listing:
+    files = Files(folder)
+    recordings, absent = [], {}
+    for record in sorted(files.records(_RECORD + r"\..*") | listed_records(files, _RECORD)):
+        if not (header := files.get(f"{record}.hea")):
+            absent[record] = f"{record}.hea is missing"
+        elif heart := wfdb_files.find_heart(files, header, "ecg", reading):
+            scoring = files.get(f"{record}.st")
+            read = partial(_read, header, heart, scoring)
+            # slp01a and slp01b are one person, as are slp02a and slp02b.
+            recordings.append(Recording(record, present(header, *heart.files, scoring), read, {"subject": record[:5]}))
+        else:
+            absent[record] = missing_heart(reading, f"{record}.dat", f"{record}.ecg")
+    return Listing(recordings, absent)
+
+
+def _read(path: Path, heart: BeatSource, scoring: Path | None) -> Night:
+    header = wfdb_files.read_header(path)
+    stages, apnea = read_epoch_notes(scoring, header.fs) if scoring else (None, None)
+    return Night(
+        heart.read(),
+        stages=stages,
+        apnea=None if path.stem in _EVENTS_NOT_SCORED else apnea,
+        duration=wfdb_files.duration(header),
+        attributes={**_demographics(header.comments), "start_clock": wfdb_files.start_clock(header)},
+    )
+
+
+def _demographics(comments: list[str]) -> Attributes:
+    age, sex, weight, *_ = [*" ".join(comments).split(), "x", "x", "x"]
+    return {
+        "age": float(age) if age.isdigit() else None,
+        "sex": sex_named(sex),
+        "weight": float(weight) if weight.isdigit() else None,
+    }
+
+
+ADAPTER = Adapter(
+    name="slpdb",
+    version=2,
+    credit="MIT-BIH Polysomnographic Database (Ichimaru and Moody 1999), from PhysioNet; ODC-By 1.0",
+    expects="slp*.hea, each with its .ecg file or, to detect beats, its .dat file",
+    recognises=partial(holds, "slp[0-9][0-9]*.st"),
+    find=_find,
+)

@@ -1,0 +1,55 @@
+"""Matching the rows of a user's tables of subjects to their nights."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from hypnobeat.errors import InputError
+from hypnobeat.night import Attributes
+from hypnobeat.readers.cohorts import bids
+from hypnobeat.readers.formats.questionnaire import questionnaire_attributes
+from hypnobeat.readers.formats.subject_table import read_subject_table
+
+
+def subject_rows(
+    folder: Path, tables: list[Path], records: Iterable[str]
+) -> tuple[dict[str, Attributes | InputError], dict[str, str]]:
+    """What the subjects tables and the questionnaire say of each record, and the rows that match no record."""
+    spellings: dict[str, list[str]] = {}
+    of_person: dict[str | None, list[str]] = {}
+    for record in records:
+        of_person.setdefault(bids.subject_of(record), []).append(record)
+        for key in {record, _loosely(record)}:
+            spellings.setdefault(key, []).append(record)
+    rows = [(path, *row) for path in tables for row in read_subject_table(path)]
+    rows += [(folder / "questionnaire", *row) for row in questionnaire_attributes(folder).items()]
+    known: dict[str, Attributes | InputError] = {}
+    unknown = {}
+    for path, name, row in rows:
+        matches = spellings.get(name) or spellings.get(_loosely(name), [])
+        # A BIDS participant's row holds for all of their sessions.
+        matches = of_person.get(name) or ([name] if name in matches else matches if len(matches) == 1 else [])
+        if not matches:
+            unknown[name] = f"{path.name} names it, but no recording has that name"
+        for record in matches:
+            known[record] = _merged(path, record, known.get(record, {}), row)
+    return known, unknown
+
+
+def _loosely(name: str) -> str:
+    """A name without its letter case, its file's ending, or the leading zeros that spreadsheets drop."""
+    name = re.sub(r"(\.beats|\.rr|\.hr|\.ecg)?\.(csv|txt|edf|bdf|hea)$", "", name.casefold())
+    return name.lstrip("0") if name.isdecimal() else name
+
+
+def _merged(
+    path: Path, record: str, before: Attributes | InputError, row: Attributes | InputError
+) -> Attributes | InputError:
+    if isinstance(before, InputError):
+        return before
+    if isinstance(row, InputError):
+        return row
+    given = {name: value for name, value in row.items() if value is not None}
+    if clashes := [name for name, value in given.items() if before.get(name, value) != value]:
+        return InputError(path, f"two rows for '{record}' disagree on {clashes[0]}", "Keep one row for each record")
+    return {**before, **given}

@@ -1,0 +1,58 @@
+"""SOMNOmedics' DOMINO: a file for each analysis, with `Key: value` lines above its rows."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hypnobeat.errors import InputError
+from hypnobeat.night import Account
+from hypnobeat.readers.devices.export import Export
+from hypnobeat.readers.formats.annotations import EXPLAIN_STAGES, from_annotations
+from hypnobeat.readers.formats.labels import stage_of
+from hypnobeat.readers.formats.tables.reader import InputTable
+from hypnobeat.readers.formats.tables.text import read_text
+from hypnobeat.readers.formats.time_columns import clock_column
+from hypnobeat.readers.roles import Role
+from hypnobeat.readers.scoring import Legend, Marks
+
+_ROW = re.compile(r"((?:[\d./]{6,10} )?\d\d?:\d\d:\d\d(?:[,.]\d+)?)(-[^;]+)?;(.*)")
+
+
+def _role(_path: Path, top: str) -> Role | None:
+    if not (signal := re.match(r"Signal ID:(.*)", top)):
+        return None
+    if re.search(r"profil\s*$", signal[1], re.I) and re.search(r"Events list:.*\b(N2|Sta\w+ ?2|S2)\b|; ?Wa[kc]", top):
+        return Role.SCORING
+    return Role.EVENTS if re.search(r"^\s*flow", signal[1], re.I) and "Impuls" in top else Role.OTHER
+
+
+def _read(path: Path, legend: Legend) -> Marks:
+    text = read_text(path)
+    rows = {}
+    for number, line in enumerate(text.split("\n"), start=1):
+        if row := _ROW.fullmatch(line.strip()):
+            rows[number] = (row[1], [cell.strip() for cell in row[3].split(";")])
+        elif rows and line.strip():
+            raise InputError(path, f"line {number} is not a time and a label", "Export it again")
+    is_profile = _role(path, text[:4000].lstrip()) is Role.SCORING
+    if not rows:
+        return Marks(path, events=None if is_profile else [])
+    stamps, cells = zip(*rows.values(), strict=True)
+    table = InputTable(path, {"time": list(stamps), "seconds": [row[0] for row in cells]}, list(rows))
+    onset, start = clock_column(table, "time")
+    if not is_profile:
+        notes = zip(onset.tolist(), table.numbers("seconds").tolist(), (row[1:2] or [""] for row in cells), strict=True)
+        marks = from_annotations(path, ((at, length, kind) for at, length, (kind,) in notes), legend, Account())
+        return replace(marks, start=start, events=marks.events or [])
+    step = float(np.median(np.diff(onset))) if onset.size > 1 else 30.0
+    stages = []
+    for number, at, (label, *_) in zip(rows, onset.tolist(), cells, strict=True):
+        if (stage := stage_of(label or "?", legend)) is None:
+            raise InputError(path, f"line {number} has the unknown stage '{label[:40]}'", EXPLAIN_STAGES)
+        stages.append((at, step, stage))
+    return Marks(path, stages, start=start)
+
+
+EXPORT = Export("DOMINO", _role, _read)

@@ -1,0 +1,26 @@
+"""RemLogic's event export. Its stages are the SLEEP- rows among the events, whose stage each row also repeats."""
+
+import re
+from pathlib import Path
+
+from hypnobeat.errors import InputError
+from hypnobeat.readers.devices.export import Export
+from hypnobeat.readers.formats.scoring_tables import read_notes, scoring_columns
+from hypnobeat.readers.roles import Role
+from hypnobeat.readers.scoring import Legend, Marks
+
+
+def _role(_path: Path, top: str) -> Role | None:
+    if not re.match(r'"?(RemLogic|Somnologica)\b.*Export', top):
+        return None
+    return Role.SCORING if "SLEEP-" in top else Role.EVENTS
+
+
+def _read(path: Path, legend: Legend) -> Marks:
+    columns = scoring_columns(path, legend)
+    if not (events := columns.headed(("event", "événement", "ereignis"))):
+        raise InputError(path, "it has no column Event", "Export it again with that column")
+    return read_notes(columns, events[0], legend)
+
+
+EXPORT = Export("RemLogic", _role, _read)

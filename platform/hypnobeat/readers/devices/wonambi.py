@@ -1,0 +1,31 @@
+"""Wonambi's XML."""
+
+from pathlib import Path
+
+from hypnobeat.errors import InputError
+from hypnobeat.night import Account
+from hypnobeat.readers.devices.export import Export
+from hypnobeat.readers.formats.annotations import from_annotations
+from hypnobeat.readers.formats.xml_files import child_number, child_text, parse_xml
+from hypnobeat.readers.roles import Role
+from hypnobeat.readers.scoring import Legend, Marks
+
+
+def _role(_path: Path, top: str) -> Role | None:
+    return Role.SCORING if "<annotations" in top and ("<first_second>" in top or "<rater" in top) else None
+
+
+def _read(path: Path, legend: Legend) -> Marks:
+    raters = parse_xml(path).findall("rater")
+    if len(raters) != 1:
+        raise InputError(path, f"it holds the scoring of {len(raters)} raters", "Export that of one")
+    notes = []
+    for epoch in raters[0].iterfind("stages/epoch"):
+        start, end = (child_number(path, epoch, child) for child in ("epoch_start", "epoch_end"))
+        notes.append((start, end - start, f"Stage {child_text(epoch, 'stage')}"))
+    kinds = [kind.get("type", "") for kind in raters[0].iterfind("events/event_type")]
+    warnings = [f"its events were passed over: {', '.join(kinds)[:200]}"] * bool(kinds)
+    return from_annotations(path, notes, legend, Account(warnings=warnings))
+
+
+EXPORT = Export("Wonambi", _role, _read)

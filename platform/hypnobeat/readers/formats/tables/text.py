@@ -1,0 +1,55 @@
+"""Decoding the text files that people save."""
+
+import codecs
+import re
+from pathlib import Path
+
+from hypnobeat.errors import InputError
+from hypnobeat.readers.files import read_bytes
+
+LARGEST_TEXT_MB = 250
+
+# UTF-32's little-endian mark begins with UTF-16's.
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+_ARCHIVES = (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"7z\xbc\xaf", b"\xfd7zXZ")
+_WINDOWS_1252 = {chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")
+
+
+def read_text(path: Path, most_mb: int = LARGEST_TEXT_MB) -> str:
+    """The file's text, with every kind of line end as a line feed."""
+    return decode(path, read_bytes(path, most_mb))
+
+
+def decode(path: Path, data: bytes) -> str:
+    """Decode by the byte-order mark, else as UTF-16 if every other byte is zero, else as UTF-8 or Windows-1252."""
+    if data.startswith(_ARCHIVES):
+        raise InputError(path, "it is compressed", "Unpack it")
+    if encoding := wide_encoding(data):
+        text = data.decode(encoding, errors="replace")
+    else:
+        # Byte by byte, since a file that was edited on two systems can hold both.
+        text = data.decode(errors="surrogateescape")
+        text = text if text.isascii() else _UNDECODED.sub(lambda byte: _WINDOWS_1252[byte[0]], text)
+    # DOS ends a file with 0x1A, and a recorder that loses power leaves zeros.
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if not text or text.isspace():
+        raise InputError(path, "the file is empty", "Copy or export it again")
+    if "\0" in text or _CONTROL.search(text, 0, 4096):
+        raise InputError(path, "it holds binary data, not text", "Check that it is the right file, or export it as CSV")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def wide_encoding(data: bytes) -> str | None:
+    for encoding, marks in _MARKS.items():
+        if data.startswith(marks):
+            return encoding
+    start = data[:2000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > 0.35 * len(start) and min(even, odd) < 0.05 * len(start):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None

@@ -1,0 +1,100 @@
+"""Scoring as a file gives it, and laid on the 30 s grid."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from hypnobeat.errors import InputError
+from hypnobeat.night import LONGEST_RECORDING_S, Account, Events, Moment
+from hypnobeat.schema import EPOCH_S
+
+Span = tuple[float, float, int]
+"""An onset and a duration in seconds, and a code."""
+Legend = Mapping[str, int]
+"""The `Scored` code for each of a user's own labels, in lower case."""
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """What was scored, on the recording's own axis. None means that the file does not say."""
+
+    stages: np.ndarray | None = None
+    events: Events | None = None
+    duration: float | None = None
+    start_clock: float | None = None
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What a scoring file holds, in seconds from its own start."""
+
+    path: Path
+    stages: Sequence[Span] = ()
+    """If none has a duration, each lasts until the next."""
+    events: Sequence[Span] | None = None
+    minutes: Sequence[Span] | None = None
+    start: Moment | None = None
+    """None if the file counts from the start of the recording that was scored."""
+    counts_from_start: bool = False
+    """Whether `start` is that of the recording that was scored, and not that of the first row."""
+    duration: float | None = None
+    is_counted: bool = False
+    """Whether its rows have no times, and were taken for one epoch each."""
+    account: Account = field(default_factory=Account)
+
+    @property
+    def end(self) -> float:
+        """Where its last stage ends, apart from epochs that are marked as unscored."""
+        return max((onset + length for onset, length, code in self.stages if code >= 0), default=0.0)
+
+    def placed(self, shift: float = 0.0, end: float | None = None) -> Scoring:
+        """`shift` is this file's start on the recording's axis, and `end` the recording's end."""
+        stages, events = (
+            [(at + shift, length, code) for at, length, code in spans or ()] for spans in (self.stages, self.events)
+        )
+        if not any(length for _, length, _ in stages):
+            changes = sorted((onset, code) for onset, _, code in stages)
+            repeats = sum(this[1] == following[1] for this, following in pairwise(changes))
+            stages = until_the_next(changes, None if repeats > len(changes) / 10 else end)
+        return Scoring(
+            on_grid(self.path, stages) if stages else None,
+            None if self.events is None else checked_events(self.path, (e for e in events if e[0] + e[1] >= 0)),
+            self.duration,
+            self.start.clock if self.start else None,
+        )
+
+
+def on_grid(path: Path, spans: Iterable[Span], step: float = EPOCH_S) -> np.ndarray:
+    """For each step, the code of the span that covers its middle, else -1."""
+    onset, duration, codes = _checked(path, spans).T
+    first, stop = (np.ceil(np.maximum(edge, 0) / step - 0.5).astype(int) for edge in (onset, onset + duration))
+    grid = np.full(stop.max(initial=0), -1, np.int8)
+    for i, j, code in zip(first.tolist(), stop.tolist(), codes.tolist(), strict=True):
+        grid[i:j] = code
+    return grid
+
+
+def until_the_next(changes: Iterable[tuple[float, int]], end: float | None, step: float = EPOCH_S) -> list[Span]:
+    """Spans for stages that are noted when they begin. The last runs to `end`, else for one step."""
+    ordered = sorted(changes)
+    if not ordered:
+        return []
+    ends = [*(onset for onset, _ in ordered[1:]), end if end and end > ordered[-1][0] else ordered[-1][0] + step]
+    return [(onset, stop - onset, code) for (onset, code), stop in zip(ordered, ends, strict=True)]
+
+
+def checked_events(path: Path, spans: Iterable[Span]) -> Events:
+    return Events.of(map(tuple, _checked(path, spans).tolist()))
+
+
+def _checked(path: Path, spans: Iterable[Span]) -> np.ndarray:
+    table = np.array(list(spans), float).reshape(-1, 3)
+    onset, duration = table[:, 0], table[:, 1]
+    if not (sound := (duration >= 0) & (np.abs(onset) + duration <= LONGEST_RECORDING_S)).all():
+        i = np.argmin(sound)
+        cause = f"an entry starts at {onset[i]:g} s and lasts {duration[i]:g} s, which fits no recording of 31 days"
+        raise InputError(path, cause, "Give each onset and duration in seconds from the recording's start")
+    return table
