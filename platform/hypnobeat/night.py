@@ -104,6 +104,10 @@ class Beats:
     start: Moment | None = None
     """Time 0, where the beats came with a clock."""
     account: Account = Account()
+    ectopic: np.ndarray | None = None
+    """Beats that the ECG shows to be ectopic, by their shape and timing. None if no ECG was looked at."""
+    is_optical: bool = False
+    """Whether the beats are pulses from an optical sensor, and not R peaks."""
 
 
 @dataclass(frozen=True)
