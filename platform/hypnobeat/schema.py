@@ -41,7 +41,7 @@ class Scored(IntEnum):
 class Flag(IntEnum):
     """Why an RR interval is not used. The source sets 1 to 3, and cleaning sets the rest.
 
-    From 7 on, features use a corrected interval in its place.
+    For 7 to 9, features use a corrected interval in its place. 10 marks the intervals on both sides of an ectopic beat.
     """
 
     PADDING = -1
@@ -55,6 +55,22 @@ class Flag(IntEnum):
     MISPLACED_BEAT = 7
     MISSED_BEAT = 8
     EXTRA_BEAT = 9
+    ECTOPIC = 10
+
+
+class Rhythm(IntEnum):
+    """What sets the heart's pace in an epoch. Only a sinus rhythm tells of sleep and breathing."""
+
+    UNKNOWN = -1
+    SINUS = 0
+    FIBRILLATION = 1
+    ECTOPY = 2
+    """So many beats are ectopic that stages and apnea labels cannot be trusted."""
+    PACED = 3
+    FROZEN = 4
+    """The device repeats one value."""
+    FILLED_IN = 5
+    """A program drew a line over a gap."""
 
 
 class Event(IntEnum):
@@ -174,6 +190,8 @@ NIGHT_SUMMARY = (
     Variable("night_coverage", None, "float64", "", "share of the recording that accepted intervals cover"),
     Variable("night_quality", None, "float64", "", "mean of signal_quality"),
     Variable("irregular_share", None, "float64", "", "share of irregular epochs; the night is irregular from 0.3"),
+    Variable("ectopic_share", None, "float64", "", "share of the beats that are ectopic, outside fibrillation"),
+    Variable("optical", None, "int8", "", "1 if the beats are pulses from an optical sensor, 0 if not known to be"),
     Variable("beat_source", None, "str", "", "where the beats came from"),
     Variable("beat_resolution", None, "float64", "ms", "time step of the beats; 0 where they are on no grid"),
 )

@@ -9,6 +9,7 @@ import numpy as np
 
 from hypnobeat import schema
 from hypnobeat.beats.cleaning import Cleaning
+from hypnobeat.beats.ectopy import ectopic_share
 from hypnobeat.beats.intervals import rr_intervals
 from hypnobeat.beats.rhythm import irregular_epochs, irregular_share
 from hypnobeat.errors import InputError
@@ -77,6 +78,8 @@ def _of_beats(beats: Beats, cleaning: Cleaning, duration: float) -> dict[str, An
         "n_beats": beats.time.size,
         "rejected_share": 1 - accepted.sum() / measured.sum() if measured.any() else None,
         "night_coverage": min(1.0, rr[accepted].sum() / 1000 / duration),
+        "ectopic_share": ectopic_share(flag),
+        "optical": int(beats.is_optical),
         "beat_source": beats.source,
         "beat_resolution": round(grid_step(rr[accepted]), 6) if beats.resolution is None else beats.resolution,
         "beat_time": beats.time,
@@ -91,6 +94,7 @@ def _of_heart_rate(rate: HeartRate, duration: float) -> dict[str, Any]:
     return {
         "n_beats": 0,
         "night_coverage": steps[steps <= schema.MAX_HR_STEP_S].sum() / duration,
+        "optical": 0,
         "beat_source": "heart rate",
         "beat_time": np.empty(0),
         "rr": np.empty(0),

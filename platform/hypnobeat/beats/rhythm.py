@@ -6,7 +6,7 @@ bigeminy. Fibrillation does so only by chance. docs/beats.md has the accuracy.
 
 import numpy as np
 
-from hypnobeat.schema import EPOCH_S, Flag, Values
+from hypnobeat.schema import EPOCH_S, Flag, Rhythm, Values
 
 LIKENESS = 0.03
 """Two intervals are alike if their logarithms differ by less."""
@@ -18,6 +18,14 @@ IRREGULAR_NIGHT_SHARE = 0.3
 
 _PLAUSIBLE_MS = (250, 2500)
 _MIN_PAIRS = 20
+
+
+def epoch_rhythm(night: Values) -> np.ndarray:
+    """A `Rhythm` code for each epoch. It reads only the beats, so nights of any release and bare beat times will do."""
+    irregular = irregular_epochs(night)
+    return np.select([irregular == 1, irregular == 0], [Rhythm.FIBRILLATION, Rhythm.SINUS], Rhythm.UNKNOWN).astype(
+        np.int8
+    )
 
 
 def irregular_epochs(night: Values) -> np.ndarray:
