@@ -11,6 +11,7 @@ from hypnobeat.readers.cohorts.nsrr import wisconsin
 from hypnobeat.schema import Event
 from hypnobeat.simulator.cohort import simulate_nights, write_folder
 from support.commands import cli
+from support.recordings import write_edf
 
 RPOINTS = "RPoint,Type,seconds\n256,1,1\n512,1,2\n768,1,3\n"
 
@@ -225,4 +226,71 @@ def test_a_child_who_was_not_randomised_gets_an_age_and_an_ahi(tmp_path):
     attributes = find("chat", tmp_path, {})[0]["chat-baseline-nonrandomized-950001"].attributes
     truth = list(simulate_nights(3, 0, 1))[2][1].attributes
     assert (attributes["age"], attributes["ahi"]) == (truth["age"], truth["ahi"])
-    assert "obstructive" in attributes["ahi_definition"]
+    assert "no central apneas" in attributes["ahi_definition"]
+
+
+# Each row is in the names of its cohort's data dictionary. The recording starts at 22:00.
+@pytest.mark.parametrize(
+    ("cohort", "record", "table", "text"),
+    [
+        ("shhs", "shhs1-200001", "shhs1-dataset", "nsrrid,stloutp,timebedp\n200001,120,420"),
+        ("shhs", "shhs2-200001", "shhs2-dataset", "nsrrid,stloutp,timebedp\n200001,23:00:00,420"),
+        ("mesa", "mesa-sleep-0036", "mesa-sleep-dataset", "mesaid,stloutp5,stlonp5\n36,23:00:00,6:00:00"),
+        ("cfs", "cfs-visit5-800002", "cfs-visit5-dataset", "nsrrid,stloutp,stlonp\n800002,82800,108000"),
+        ("mros", "mros-visit1-aa0001", "mros-visit1-dataset", "nsrrid,postlotp,potimebd\nAA0001,23:00:00,420"),
+        (
+            "chat",
+            "chat-followup-300001",
+            "chat-harmonized-dataset",
+            "nsrrid,vnum,nsrr_begtimbd_f1,nsrr_endtimbd_f1\n300001,10,23:00:00,6:00:00",
+        ),
+    ],
+)
+def test_lights_come_from_the_tables(tmp_path, cohort, record, table, text):
+    start = xml(("", "Recording Start Time", 0, 32_400))
+    files = {
+        f"{record}-rpoint.csv": RPOINTS,
+        f"{record}-nsrr.xml": start.replace("</Duration>", "</Duration><ClockTime>01.01.85 22.00.00</ClockTime>"),
+        f"{table}-0.7.0.csv": text,
+    }
+    attributes = find(cohort, tmp_path, files)[0][record].read().attributes
+    assert (attributes["bed_time"], attributes["rise_time"]) == (3600, 8 * 3600)
+
+
+@pytest.mark.parametrize(
+    "scoring",
+    [
+        {".allscore.txt": "22:00:00.00\tSTART RECORDING\n22:10:00.00\tLIGHTS OUT\n06:00:00.00\tLIGHTS ON\n"},
+        {
+            ".stg.txt": "1\t0\t0\n",
+            ".log.txt": "10:00:00 1\tRecording Started\t\n10:10:00 21\tLights Out\t\n06:00:00\tLights On\t\n",
+        },
+    ],
+)
+def test_lights_come_from_the_logs_of_wisconsin(tmp_path, scoring):
+    files = {f"wsc-visit1-1-nsrr{ending}": text for ending, text in (scoring | {".beats.csv": "1.1\n2\n3"}).items()}
+    attributes = find("wsc", tmp_path, files)[0]["wsc-visit1-1-nsrr"].read().attributes
+    assert (attributes["bed_time"], attributes["rise_time"]) == (600, 8 * 3600)
+
+
+def test_relatives_share_a_family_and_the_first_visit_of_shhs_has_coarser_beats(tmp_path):
+    files = {"cfs-visit5-dataset-0.7.0.csv": "nsrrid,familyi\n800002,17\n800003,17\n800004,\n"}
+    recordings = find("cfs", tmp_path, files | {f"cfs-visit5-80000{n}.edf": "" for n in "234"})[0]
+    assert [own.attributes.get("family") for own in recordings.values()] == ["cfs-17", "cfs-17", None]
+    recordings = find("shhs", tmp_path, {f"shhs{n}-200001-rpoint.csv": RPOINTS for n in "12"})[0]
+    assert [own.read().heart.resolution for own in recordings.values()] == [8, 1000 / 256]
+
+
+@pytest.mark.parametrize(
+    ("cohort", "record", "channels", "lead"),
+    [
+        ("shhs", "shhs1-200001", ["H.R.", "ECG"], "ECG"),
+        ("mesa", "mesa-sleep-0001", ["EKG_Off", "EKG"], "EKG"),
+        ("cfs", "cfs-visit5-800002", ["ECG2", "ECG1"], "ECG1 - ECG2"),
+        ("mros", "mros-visit1-aa0001", ["ECG R", "ECG L"], "ECG L - ECG R"),
+        ("chat", "chat-baseline-300001", ["ECG1", "ECG2", "ECG3"], "ECG3 - ECG1"),
+    ],
+)
+def test_each_cohort_has_the_lead_of_its_montage(tmp_path, cohort, record, channels, lead):
+    write_edf(tmp_path / f"{record}.edf", dict.fromkeys(channels, 100), seconds=2)
+    assert list(find(cohort, tmp_path, {})[0][record].read().heart.account.used) == [lead]

@@ -81,7 +81,7 @@ def test_missing_epochs_stay_unscored(tmp_path, lines):
         ([0, 1, 2, 4], "line 1 has '0'.*ambiguous.*stage_codes.csv"),
         (["W", 1, 2, 4], "ambiguous"),
         (["Wk?", "N1", "N2"], "line 1 has 'Wk\\?'.*unknown stage"),
-        (["stage", "W", "Light"], "line 3 has 'Light'"),
+        (["stage", "W", "Doze"], "line 3 has 'Doze'"),
         (["stage"], "no stages"),
         (["onset_s,stage", "0,", "30,"], "column stage is empty"),
         (["stage", "W", "醒R"], "unknown stage"),

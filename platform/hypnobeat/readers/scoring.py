@@ -9,12 +9,44 @@ import numpy as np
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import LONGEST_RECORDING_S, Account, Events, Moment
-from hypnobeat.schema import EPOCH_S
+from hypnobeat.schema import EPOCH_S, Scored
 
 Span = tuple[float, float, int]
 """An onset and a duration in seconds, and a code."""
 Legend = Mapping[str, int]
 """The `Scored` code for each of a user's own labels, in lower case."""
+
+
+# People doze before the lights are noted. More sleep than this outside them means that a note is missing or wrong.
+_MOST_SLEEP_IN_THE_LIGHT_S = 1800
+
+
+@dataclass(frozen=True)
+class Lights:
+    """When the lights went off and came on, in seconds. None means that it is not known."""
+
+    off: float | None = None
+    on: float | None = None
+
+    def later(self, seconds: float) -> "Lights":
+        return Lights(*(None if time is None else time + seconds for time in (self.off, self.on)))
+
+    def bed_times(self, stages: np.ndarray | None) -> tuple[dict[str, float], list[str]]:
+        """A night's `bed_time` and `rise_time`, and a warning for each that its stages contradict."""
+        codes = np.empty(0) if stages is None else stages
+        asleep = EPOCH_S * (np.flatnonzero((codes > Scored.W) & (codes <= Scored.REM)) + 0.5)
+        if self.off is not None and self.on is not None and self.on <= max(self.off, 0):
+            return {}, ["its lights come on before they go off, so neither time was used"]
+        times, warnings = {}, []
+        for name, word, time, side in (("bed_time", "off", self.off, -1), ("rise_time", "on", self.on, 1)):
+            if time is None:
+                continue
+            outside = EPOCH_S * np.count_nonzero(side * (asleep - time) > 0)
+            if outside > _MOST_SLEEP_IN_THE_LIGHT_S:
+                warnings.append(f"its lights {word} would leave out {outside / 60:.0f} min of sleep, and was not used")
+            else:
+                times[name] = time
+        return times, warnings
 
 
 @dataclass(frozen=True)
@@ -25,6 +57,7 @@ class Scoring:
     events: Events | None = None
     duration: float | None = None
     start_clock: float | None = None
+    lights: Lights = Lights()
 
 
 @dataclass(frozen=True)
@@ -43,7 +76,12 @@ class Marks:
     duration: float | None = None
     is_counted: bool = False
     """Whether its rows have no times, and were taken for one epoch each."""
+    lights: Lights = Lights()
     account: Account = field(default_factory=Account)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.stages and self.events is None and self.minutes is None and self.lights == Lights()
 
     @property
     def end(self) -> float:
@@ -64,7 +102,17 @@ class Marks:
             None if self.events is None else checked_events(self.path, (e for e in events if e[0] + e[1] >= 0)),
             self.duration,
             self.start.clock if self.start else None,
+            self.lights.later(shift),
         )
+
+
+def scored_events(events: Sequence[Span], covers_breathing: bool) -> Sequence[Span] | None:
+    """The one rule for whether breathing was scored: it was if there is an apnea or a hypopnea.
+
+    Without any, it was only if the source `covers_breathing`: a list that is for nothing else, or a cohort that scored
+    it in every night. Arousals, desaturations or lights alone say nothing about it.
+    """
+    return events if events or covers_breathing else None
 
 
 def on_grid(path: Path, spans: Iterable[Span], step: float = EPOCH_S) -> np.ndarray:

@@ -74,7 +74,7 @@ class Timeline:
     def _shift(self, marks: Marks) -> tuple[float, bool]:
         """The file's start on this axis, and whether two clocks gave it."""
         spans = [*marks.stages, *(marks.events or ()), *(marks.minutes or ())]
-        length = max((onset + duration for onset, duration, _ in spans), default=0.0)
+        length = max((onset + duration for onset, duration, _ in spans), default=marks.lights.on or 0.0)
         # A table that opens at 00:00:00 without a date may count the time that has passed.
         may_be_elapsed = marks.start is not None and marks.start.clock == 0 and not marks.start.days
         if marks.start and self.start:

@@ -38,7 +38,9 @@ def _find(folder: Path, reading: Reading) -> Listing:
 def _read(path: Path, heart: BeatSource, notes: Path | None) -> Night:
     header = wfdb_files.read_header(path)
     duration = wfdb_files.duration(header)
-    scoring = read_change_notes(notes, header.fs, duration).placed(end=duration) if notes else Scoring()
+    scoring = Scoring()
+    if notes:
+        scoring = read_change_notes(notes, header.fs, duration, covers_breathing=True).placed(end=duration)
     return Night(heart.read(), scoring.stages, events=scoring.events, duration=duration)
 
 

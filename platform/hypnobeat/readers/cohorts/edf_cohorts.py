@@ -59,8 +59,9 @@ def _read(heart: BeatSource, signals: Path | None, stages: Path | None) -> Night
         return night
     marks = read_marks(stages, {})
     scoring = timeline.place(marks)[0]
-    account = marks.account.joined(Account(warnings=timeline.warnings.get(stages, [])))
-    attributes = night.attributes if start else {"start_clock": scoring.start_clock}
+    bed_times, warnings = scoring.lights.bed_times(scoring.stages)
+    account = marks.account.joined(Account(warnings=[*timeline.warnings.get(stages, []), *warnings]))
+    attributes = {"start_clock": start.clock if start else scoring.start_clock, **bed_times}
     return replace(night, stages=scoring.stages, attributes=attributes, accounts={stages: account})
 
 
@@ -87,7 +88,7 @@ CAP = Adapter(
 
 HMC = Adapter(
     name="hmc",
-    version=1,
+    version=2,
     credit="Haaglanden Medisch Centrum sleep staging database (Alvarez-Estevez and Rijsman 2021), "
     "from PhysioNet; CC BY 4.0",
     expects="recordings such as SN001.edf, each with its _sleepscoring.edf or _sleepscoring.txt file",

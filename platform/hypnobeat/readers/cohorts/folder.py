@@ -129,7 +129,7 @@ def _refuse(error: InputError) -> Night:
 
 ADAPTER = Adapter(
     name="folder",
-    version=3,
+    version=4,
     credit="",
     expects="EDF, BDF or WFDB recordings, or tables of beat times, RR intervals, heart rate or an ECG",
     recognises=lambda folder: True,

@@ -14,6 +14,7 @@ from hypnobeat.readers.clock.timeline import Timeline
 from hypnobeat.readers.clock.times_of_day import bed_and_rise
 from hypnobeat.readers.devices.catalog import edf_marks, read_marks
 from hypnobeat.readers.formats import edf, wfdb_files, wfdb_scoring
+from hypnobeat.readers.formats.annotations import lights_among
 from hypnobeat.readers.formats.beat_source import BeatSource
 from hypnobeat.readers.formats.scoring_tables import read_apnea_minutes
 from hypnobeat.readers.formats.subject_table import BED_CLOCKS
@@ -34,29 +35,46 @@ def read_night(source: BeatSource, roles: Roles, known: Attributes, legend: Lege
 
     found = list(_scoring_files(roles, header, legend, timeline.end))
     lacks_stages, lacks_events = not any(marks.stages for marks in found), all(marks.events is None for marks in found)
-    if signals and signals.annotation_channels and (lacks_stages or lacks_events):
-        inside = edf_marks(signals, legend, with_stages=lacks_stages)
-        found.append(inside if lacks_events else replace(inside, events=None))
+    if signals and signals.annotation_channels:
+        if lacks_stages or lacks_events:
+            inside = edf_marks(signals, legend, with_stages=lacks_stages)
+            found.append(inside if lacks_events else replace(inside, events=None))
+        else:
+            lights = lights_among(edf.read_annotations(signals))
+            found.append(Marks(signals.path, lights=lights, account=Account("EDF+ annotations")))
     if timeline.start is None:
         timeline.start = next((marks.start for marks in found if marks.counts_from_start), None)
     scorings, apnea, accounts = {}, None, {heart_file: replace(heart.account, start=heart.start)}
     for marks in found:
-        if marks.stages or marks.events is not None or marks.minutes is not None:
+        is_placeable = marks.start or timeline.scored_from is not None
+        if (
+            marks.stages
+            or marks.events is not None
+            or marks.minutes is not None
+            or (is_placeable and not marks.is_empty)
+        ):
             scorings[marks.path], shift = timeline.place(marks)
             if marks.minutes is not None:
                 apnea = on_grid(marks.path, ((at + shift, length, code) for at, length, code in marks.minutes), 60)
         elif signals is None or marks.path != signals.path:
             timeline.warn(marks.path, "it holds no stages and no respiratory events, and was not used")
         accounts[marks.path] = accounts.get(marks.path, Account()).joined(_with_counts(marks))
+    stages = _agreed_stages(scorings)
+    bed_times: dict[str, float] = {}
+    for path, scoring in scorings.items():
+        times, warnings = scoring.lights.bed_times(stages)
+        bed_times = times | bed_times
+        for warning in warnings:
+            timeline.warn(path, warning)
     for path, warnings in timeline.warnings.items():
         accounts[path] = accounts.get(path, Account()).joined(Account(warnings=warnings))
     return Night(
         replace(heart, start=timeline.start, account=Account()),
-        _agreed_stages(scorings),
+        stages,
         apnea,
         _agreed_events(scorings, roles.get(Role.EVENTS, [])),
         duration=duration,
-        attributes=_clock_attributes(timeline, known),
+        attributes={**bed_times, **_clock_attributes(timeline, known)},
         accounts=accounts,
     )
 

@@ -51,7 +51,8 @@ _SIGNAL_WORD = re.compile(_named("e[ck]g|psg|i?eeg", ""), re.I)
 _SUBJECTS = re.compile(rf"(?:subjects?|participants){_TABLE}", re.I)
 _LEGEND = re.compile(LEGEND_FILE + _TABLE, re.I)
 _NOT_RECORDINGS = re.compile(
-    r"(?:readme|licen[cs]e|sha256sums|changelog|changes|records|citation)\b.*|questionnaire\.(?:csv|xlsx)"
+    r"(?:readme|licen[cs]e|sha256sums|changelog|changes|records|citation)(?:[-_][a-z]+)?(?:\.(?:txt|rst|cff))?"
+    r"|questionnaire\.(?:csv|xlsx)"
     r"|.+\.(?:png|jpe?g|gif|svg|pdf|docx?|md|html?|toml|py|ipynb|r|m|sh|log)",
     re.I,
 )

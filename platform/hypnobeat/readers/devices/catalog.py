@@ -10,9 +10,9 @@ from hypnobeat.night import Account, Heart
 from hypnobeat.readers.devices.export import Export
 from hypnobeat.readers.files import read_start
 from hypnobeat.readers.formats import edf
-from hypnobeat.readers.formats.annotations import from_annotations
+from hypnobeat.readers.formats.annotations import from_annotations, lights_among
 from hypnobeat.readers.formats.heart_tables import read_heart_table
-from hypnobeat.readers.formats.labels import event_named
+from hypnobeat.readers.formats.labels import event_named, is_like_apnea
 from hypnobeat.readers.formats.scoring_tables import read_scoring_table
 from hypnobeat.readers.formats.scoring_xml import read_scoring_xml
 from hypnobeat.readers.formats.tables.text import decode
@@ -60,15 +60,17 @@ def read_marks(path: Path, legend: Legend, of_events: bool = False) -> Marks:
         return read_scoring_table(path, legend, of_events)
     header = edf.read_header(path)
     marks = edf_marks(header, legend)
-    if not marks.stages and marks.events is None:
+    if marks.is_empty:
         raise InputError(path, "it has no annotation that names a stage", "Label them as in 'Sleep stage N2'")
     # Programs that know no start write 00.00.00.
     return replace(marks, start=header.start if header.start_clock else None, counts_from_start=True)
 
 
 def edf_marks(header: edf.Header, legend: Legend, with_stages: bool = True) -> Marks:
-    account = Account("EDF+ annotations", warnings=[header.warning] * bool(header.warning))
+    """Without stages, only the notes on breathing and on the lights are looked at."""
+    account = Account("EDF+ annotations", warnings=[header.warning] if header.warning else [])
     notes = edf.read_annotations(header)
+    lights = lights_among(notes)
     if not with_stages:
-        notes = [note for note in notes if event_named(note[2]) is not None]
-    return from_annotations(header.path, notes, legend, account)
+        notes = [note for note in notes if event_named(note[2]) is not None or is_like_apnea(note[2])]
+    return replace(from_annotations(header.path, notes, legend, account), lights=lights)

@@ -9,8 +9,8 @@ import numpy as np
 from hypnobeat.errors import InputError
 from hypnobeat.night import Account
 from hypnobeat.readers.devices.export import Export
-from hypnobeat.readers.formats.annotations import EXPLAIN_STAGES, from_annotations
-from hypnobeat.readers.formats.labels import stage_of
+from hypnobeat.readers.formats.annotations import EXPLAIN_STAGES, from_annotations, lights_among
+from hypnobeat.readers.formats.labels import is_lights_off, stage_of
 from hypnobeat.readers.formats.tables.reader import InputTable
 from hypnobeat.readers.formats.tables.text import read_text
 from hypnobeat.readers.formats.time_columns import clock_column
@@ -25,7 +25,12 @@ def _role(_path: Path, top: str) -> Role | None:
         return None
     if re.search(r"profil\s*$", signal[1], re.I) and re.search(r"Events list:.*\b(N2|Sta\w+ ?2|S2)\b|; ?Wa[kc]", top):
         return Role.SCORING
-    return Role.EVENTS if re.search(r"^\s*flow", signal[1], re.I) and "Impuls" in top else Role.OTHER
+    has_lights = any(is_lights_off(line.rpartition(";")[2]) for line in top.split("\n"))
+    return Role.EVENTS if _is_flow(top) or has_lights else Role.OTHER
+
+
+def _is_flow(top: str) -> bool:
+    return bool(re.match(r"Signal ID:\s*flow", top, re.I)) and "Impuls" in top
 
 
 def _read(path: Path, legend: Legend) -> Marks:
@@ -36,16 +41,19 @@ def _read(path: Path, legend: Legend) -> Marks:
             rows[number] = (row[1], [cell.strip() for cell in row[3].split(";")])
         elif rows and line.strip():
             raise InputError(path, f"line {number} is not a time and a label", "Export it again")
-    is_profile = _role(path, text[:4000].lstrip()) is Role.SCORING
+    top = text[:4000].lstrip()
     if not rows:
-        return Marks(path, events=None if is_profile else [])
+        return from_annotations(path, [], legend, Account(), covers_breathing=_is_flow(top))
     stamps, cells = zip(*rows.values(), strict=True)
     table = InputTable(path, {"time": list(stamps), "seconds": [row[0] for row in cells]}, list(rows))
     onset, start = clock_column(table, "time")
-    if not is_profile:
+    if _is_flow(top):
         notes = zip(onset.tolist(), table.numbers("seconds").tolist(), (row[1:2] or [""] for row in cells), strict=True)
-        marks = from_annotations(path, ((at, length, kind) for at, length, (kind,) in notes), legend, Account())
-        return replace(marks, start=start, events=marks.events or [])
+        events = ((at, length, kind) for at, length, (kind,) in notes)
+        return replace(from_annotations(path, events, legend, Account(), covers_breathing=True), start=start)
+    if _role(path, top) is Role.EVENTS:
+        markers = ((at, 0.0, row[-1]) for at, row in zip(onset.tolist(), cells, strict=True))
+        return Marks(path, start=start, lights=lights_among(markers))
     step = float(np.median(np.diff(onset))) if onset.size > 1 else 30.0
     stages = []
     for number, at, (label, *_) in zip(rows, onset.tolist(), cells, strict=True):

@@ -37,7 +37,7 @@ def _read(path: Path, _legend: Legend) -> Heart:
     if _role(path, text[:200]) is Role.INTERVALS:
         table = read_table(path, ["ibi"])
         table = replace(table, columns=dict(zip(("time_s", "ibi_s"), table.columns.values(), strict=False)))
-        return replace(read_intervals(Columns(table), is_named=True), start=start)
+        return replace(read_intervals(Columns(table), is_named=True), start=start, is_optical=True)
     bpm = read_table(path, (), lambda cells: cells[0] != stamp).numbers("1")[1:]
     time = np.arange(bpm.size, dtype=float)[bpm > 0]
     if problem := heart_rate_problem(time, bpm[bpm > 0]):

@@ -9,10 +9,11 @@ from hypnobeat.night import Account, Moment
 from hypnobeat.readers.clock.times_of_day import clock_seconds
 from hypnobeat.readers.devices.export import Export
 from hypnobeat.readers.formats.annotations import from_annotations
+from hypnobeat.readers.formats.labels import event_named, is_lights_off, is_lights_on
 from hypnobeat.readers.formats.scoring_tables import read_scoring_table
 from hypnobeat.readers.formats.tables.text import read_text
 from hypnobeat.readers.roles import Role
-from hypnobeat.readers.scoring import Legend, Marks
+from hypnobeat.readers.scoring import Legend, Lights, Marks
 from hypnobeat.schema import DAY_S, EPOCH_S, Scored
 
 # By a row's number of cells, the place of its start. Its stop is the next.
@@ -26,8 +27,7 @@ def _role(path: Path, top: str) -> Role | None:
 
 def _read(path: Path, legend: Legend) -> Marks:
     if path.suffix.lower() == ".eannot":
-        # L is an epoch with the lights on.
-        return read_scoring_table(path, {"l": Scored.UNSCORED, **legend})
+        return _read_epochs(path, legend)
     notes, clocks, first = [], set(), None
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         cells = line.rstrip().split("\t") if "\t" in line else line.split()
@@ -36,24 +36,51 @@ def _read(path: Path, legend: Legend) -> Marks:
         try:
             start, stop = cells[_START_AT[min(len(cells), 6)] :][:2]
             onset, is_clock = _seconds(start)
-            length = EPOCH_S * start.startswith("e:") if stop in (".", "...") else _length(onset, stop)
+            length = _length(onset, start if stop in (".", "...") else stop)
         except (KeyError, ValueError):
-            raise InputError(path, f"line {number} is not a class with a start and a stop", "Correct it") from None
+            cause = f"line {number} of this Luna file is not a class with a start and a stop"
+            raise InputError(path, cause, "Write it again with WRITE-ANNOTS") from None
         clocks.add(is_clock)
-        first = onset if first is None else first
-        # Rows are often sorted by class, so a time of day can lie a little before the first.
-        notes.append(((onset - first + DAY_S / 3) % DAY_S - DAY_S / 3 if is_clock else onset, length, cells[0]))
+        if first is None:
+            first = onset
+        if is_clock:
+            # Rows are often sorted by class, so a time of day can lie a little before the first.
+            onset = (onset - first + DAY_S / 3) % DAY_S - DAY_S / 3
+        notes.append((onset, length, _label(cells)))
     if len(clocks) > 1:
         raise InputError(path, "it mixes times of day with times from the start", "Write it again with WRITE-ANNOTS")
     marks = from_annotations(path, notes, legend, Account())
     return replace(marks, start=Moment(first) if first is not None and True in clocks else None)
 
 
+def _label(cells: list[str]) -> str:
+    """Luna splits `apnea:central` into a class and an instance. Other instances only number or name the row."""
+    if len(cells) > 3:
+        joined = f"{cells[0]} {cells[1]}"
+        if event_named(joined) is not None or is_lights_off(joined) or is_lights_on(joined):
+            return joined
+    return cells[0]
+
+
+def _read_epochs(path: Path, legend: Legend) -> Marks:
+    """L is an epoch with the lights on."""
+    marks = read_scoring_table(path, {"l": Scored.UNSCORED, **legend})
+    epochs = read_text(path).split()
+    dark = [number for number, label in enumerate(epochs) if label != "L"]
+    if not dark or len(epochs) != len(marks.stages) or "l" in legend:
+        return marks
+    off = dark[0] * EPOCH_S if epochs[0] == "L" else None
+    on = (dark[-1] + 1) * EPOCH_S if epochs[-1] == "L" else None
+    return replace(marks, lights=Lights(off, on))
+
+
 def _seconds(cell: str) -> tuple[float, bool]:
     """The seconds, and whether they count from midnight."""
     if cell.startswith("e:"):
         return (int(cell[2:]) - 1) * EPOCH_S, False
-    if (clock := clock_seconds(cell.removeprefix("0+"))) is not None:
+    # The option dhms puts a date in front, which is mostly the placeholder of a file without one.
+    clock = clock_seconds(re.sub(r"^(0\+|\d\d?[-/.]\d\d?[-/.]\d{2,4}-)", "", cell))
+    if clock is not None:
         return clock, not cell.startswith("0+")
     return float(cell), False
 
@@ -62,7 +89,10 @@ def _length(onset: float, stop: str) -> float:
     if stop.startswith("+"):
         return float(stop)
     end, is_clock = _seconds(stop)
-    return (end - onset) % DAY_S if is_clock else end - onset + EPOCH_S * stop.startswith("e:")
+    if is_clock:
+        return (end - onset) % DAY_S
+    # A range of epochs includes its last.
+    return end - onset + (EPOCH_S if stop.startswith("e:") else 0)
 
 
 EXPORT = Export("Luna", _role, _read)

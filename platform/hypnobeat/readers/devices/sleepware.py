@@ -8,6 +8,7 @@ from hypnobeat.night import Account
 from hypnobeat.readers.clock.stamps import parse_moment
 from hypnobeat.readers.devices.export import Export
 from hypnobeat.readers.formats.annotations import from_annotations
+from hypnobeat.readers.formats.labels import is_lights_off, is_lights_on
 from hypnobeat.readers.formats.xml_files import parse_xml
 from hypnobeat.readers.roles import Role
 from hypnobeat.readers.scoring import Legend, Marks
@@ -27,6 +28,13 @@ def _read(path: Path, legend: Legend) -> Marks:
     try:
         notes = [(float(stage.get("Start", "")), 0.0, f"Stage {stage.get('Type')}") for stage in stages]
         notes += [(float(e.get("Start", "")), float(e.get("Duration", "")), e.get("Type", "")) for e in events]
+        for tag in ("lightsoff", "lightson"):
+            if root.findtext(f".//session/{tag}", "").strip().isdecimal():
+                notes.append((float(root.findtext(f".//session/{tag}", "")), 0.0, tag))
+        for event in root.iterfind(".//events/event[@Family='User']"):
+            text = event.findtext("comment") or event.get("Type", "")
+            if is_lights_off(text) or is_lights_on(text):
+                notes.append((float(event.get("Start", "")), 0.0, text))
     except ValueError:
         raise InputError(path, "a stage or an event lacks its start or duration", "Export it again") from None
     marks = from_annotations(path, notes, legend, Account(warnings=warnings))

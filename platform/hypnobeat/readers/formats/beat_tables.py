@@ -51,7 +51,13 @@ def read_beat_times(columns: Columns) -> Beats:
         abnormal=abnormal[rows],
         start=start,
         account=columns.account("beat times"),
+        is_optical=names_pulses(column) or names_pulses(columns.path.name),
     )
+
+
+def names_pulses(name: str) -> bool:
+    """Whether a heading or a file's name says that the beats are an optical sensor's."""
+    return bool(re.search(r"(?<![a-z])(ppi|ppg|bvp|pulses?|systolic)(?![a-z])", name.lower()))
 
 
 def from_the_start(columns: Columns, time: np.ndarray) -> np.ndarray:

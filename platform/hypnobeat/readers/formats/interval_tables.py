@@ -7,14 +7,15 @@ import numpy as np
 from hypnobeat.night import Beats, Moment, checked_beat_times
 from hypnobeat.readers.clock.late_stamps import place_by_arrival, place_intervals
 from hypnobeat.readers.clock.stamps import parse_moment
-from hypnobeat.readers.formats.beat_tables import TIMES, beat_labels, flagged, from_the_start
+from hypnobeat.readers.formats.beat_tables import TIMES, beat_labels, flagged, from_the_start, names_pulses
 from hypnobeat.readers.formats.columns import Columns, unit_name
 from hypnobeat.readers.formats.time_columns import stem_and_unit
 from hypnobeat.readers.formats.waveforms import is_noise, like_a_waveform
 
+_PULSE_INTERVALS = ("ppi", "pp", "pp_interval", "pp_intervals", "pulse_interval", "pulse_intervals", "ppg_ibi", "bbi")
 INTERVALS = (
     *("rr", "ibi", "rri", "r_r", "rr_interval", "rr_intervals", "r_r_interval", "rrinterval", "rr_intervall"),
-    *("nn", "nni", "interval", "ppi", "pp_interval"),
+    *("nn", "nni", "interval", *_PULSE_INTERVALS),
 )
 # Where a time and its interval differ by more than this many seconds, beats are missing between the two.
 _SLACK_S = 0.05
@@ -56,7 +57,8 @@ def read_intervals(columns: Columns, is_named: bool) -> Beats:
     abnormal, unusable = (np.append(marks, False)[rows[kept]] for marks in (abnormal, unusable))
     account = columns.account("RR intervals" + ("" if times else ", laid end to end"))
     time = checked_beat_times(time[kept], columns.path)
-    return Beats(time, "RR file", None, rr[kept], abnormal, unusable, start, account)
+    is_optical = stem_and_unit(column)[0] in _PULSE_INTERVALS or names_pulses(columns.path.name)
+    return Beats(time, "RR file", None, rr[kept], abnormal, unusable, start, account, is_optical=is_optical)
 
 
 def _interval_column(columns: Columns) -> str:

@@ -8,14 +8,22 @@ from pathlib import Path
 import numpy as np
 
 from hypnobeat.errors import InputError
-from hypnobeat.readers.formats.annotations import from_annotations
+from hypnobeat.readers.formats.annotations import from_annotations, lights_among
 from hypnobeat.readers.formats.columns import Columns, is_value
-from hypnobeat.readers.formats.labels import event_named, is_irrelevant, legend_key, stage_named, stage_of
+from hypnobeat.readers.formats.labels import (
+    event_named,
+    is_irrelevant,
+    is_like_apnea,
+    legend_key,
+    light_sleep_warnings,
+    stage_named,
+    stage_of,
+)
 from hypnobeat.readers.formats.row_times import DURATIONS, ONSETS, RowTimes, epoch_durations, row_times
 from hypnobeat.readers.formats.tables.numerals import is_blank, is_number
 from hypnobeat.readers.formats.tables.reader import read_open_table, read_table
 from hypnobeat.readers.formats.time_columns import with_units
-from hypnobeat.readers.scoring import Legend, Marks, Span
+from hypnobeat.readers.scoring import Legend, Lights, Marks, Span
 from hypnobeat.schema import EPOCH_S, Scored
 
 LEGEND_FILE = "stage_codes"
@@ -91,19 +99,16 @@ def read_notes(columns: Columns, column: str, legend: Legend, of_events: bool = 
         if np.isnan(times.onset[row] + duration[row] * is_event if is_event else times.onset[row]):
             raise columns.table.cell_error(row, column, "has no onset or no duration", "Fill both in, in seconds")
     notes = zip(times.onset.tolist(), np.nan_to_num(duration).tolist(), texts, strict=True)
-    marks = from_annotations(columns.path, notes, legend, columns.account("a list of stages and events"))
+    # A header without rows says that there was no apnea, unless it is BIDS's, which serves for events of any kind.
+    is_empty_list = of_events and not len(columns) and bool(columns.headed(DURATIONS) or times.duration is not None)
+    covers_breathing = is_empty_list and column != "trial_type"
+    account = columns.account("a list of stages and events")
+    marks = from_annotations(columns.path, notes, legend, account, covers_breathing)
     abuts = np.isclose(np.diff(times.onset), duration[:-1], atol=0.01)
     if repeated and not marks.stages and abuts.size > 1 and abuts.mean() > 0.9:
         cause = f"its rows follow one another as stages do, yet column {column} names events"
         raise columns.error(cause, f"Remove that column if {repeated[0]} is the hypnogram")
-    # A list of events that has none says that the night was scored, and had no apnea.
-    is_empty = (
-        of_events
-        and not marks.stages
-        and not marks.account.warnings
-        and bool(columns.headed(DURATIONS) or times.duration is not None)
-    )
-    return replace(marks, start=times.start, events=marks.events or ([] if is_empty else None))
+    return replace(marks, start=times.start)
 
 
 def read_apnea_minutes(path: Path) -> Marks:
@@ -134,7 +139,7 @@ def _share(columns: Columns, name: str, legend: Legend, what: str) -> float:
     """The share of a column's cells that name a `stage`, an `event`, or some `other` thing that scorers mark."""
     tests = {
         "stage": lambda cell: stage_of(cell, legend) not in (None, Scored.UNSCORED, Scored.MOVEMENT),
-        "event": lambda cell: len(cell) > 1 and event_named(cell) is not None,
+        "event": lambda cell: len(cell) > 1 and (event_named(cell) is not None or is_like_apnea(cell)),
         "other": lambda cell: len(cell) > 1 and stage_of(cell, legend) is None and is_irrelevant(cell),
     }
     if columns.kinds[name] in ("clock", "blank"):
@@ -177,14 +182,26 @@ def _read_stages(columns: Columns, column: str, legend: Legend) -> Marks:
     columns.used[column] = "stages"
     is_runs = codes.size > 1 and np.mean(np.diff(codes) == 0) < 0.1
     times = row_times(columns, EPOCH_S, is_runs, is_even=not columns.headed(DURATIONS))
+    lights = _lights_in_remarks(columns, times)
+    columns.warnings += light_sleep_warnings(columns.table.columns[column], legend)
     account = columns.account("a hypnogram")
     return Marks(
         columns.path,
         _spans(columns, times, codes, is_runs),
         start=times.start,
         is_counted=times.is_counted,
+        lights=lights,
         account=account,
     )
+
+
+def _lights_in_remarks(columns: Columns, times: RowTimes) -> Lights:
+    for name in columns.of_kind("text"):
+        remarks = zip(times.onset.tolist(), columns.table.columns[name], strict=True)
+        lights = lights_among((onset, 0.0, text) for onset, text in remarks if text)
+        if lights != Lights():
+            return lights
+    return Lights()
 
 
 def _stage_codes(columns: Columns, column: str, legend: Legend) -> np.ndarray:

@@ -6,9 +6,10 @@ import numpy as np
 
 from hypnobeat.errors import InputError
 from hypnobeat.readers.files import COPY_AGAIN
-from hypnobeat.readers.formats.labels import event_named, stage_named
+from hypnobeat.readers.formats.annotations import lights_among
+from hypnobeat.readers.formats.labels import event_named, is_like_apnea, stage_named
 from hypnobeat.readers.formats.wfdb_files import read_notes
-from hypnobeat.readers.scoring import Marks, Span, on_grid
+from hypnobeat.readers.scoring import Marks, Span, on_grid, scored_events
 from hypnobeat.schema import EPOCH_S
 
 # Hypopnea, obstructive apnea and central apnea, each without and with an arousal.
@@ -32,12 +33,13 @@ def read_epoch_notes(path: Path, fs: float) -> tuple[np.ndarray, np.ndarray]:
     return on_grid(path, stages), np.where((pairs == 1).any(axis=1), 1, pairs.min(axis=1)).astype(np.int8)
 
 
-def read_change_notes(path: Path, fs: float, end: float | None) -> Marks:
+def read_change_notes(path: Path, fs: float, end: float | None, covers_breathing: bool = False) -> Marks:
     """A note for each change of stage, and a pair such as `(resp_hypopnea` and `resp_hypopnea)` around each event."""
     changes: list[Span] = []
     events: list[Span] = []
     opened = {}
-    for time, note in read_notes(path, fs):
+    notes = read_notes(path, fs)
+    for time, note in notes:
         if (stage := stage_named(note)) is not None:
             changes.append((time, 0, stage))
         elif (kind := event_named(note)) is not None:
@@ -45,5 +47,9 @@ def read_change_notes(path: Path, fs: float, end: float | None) -> Marks:
                 opened[kind] = time
             elif (onset := opened.pop(kind, None)) is not None:
                 events.append((onset, time - onset, kind))
+        elif is_like_apnea(note):
+            cause = f"it has '{note[:40]}' at {time:g} s, which is an unknown kind of event"
+            raise InputError(path, cause, "Give the events as <record>.events.csv")
     events += [(onset, end - onset, kind) for kind, onset in opened.items() if end and end > onset]
-    return Marks(path, changes, events)
+    lights = lights_among((time, 0.0, note) for time, note in notes)
+    return Marks(path, changes, scored_events(events, covers_breathing), lights=lights)

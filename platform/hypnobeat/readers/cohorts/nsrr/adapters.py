@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hypnobeat.night import Beats, Listing, Night, Reading, Recording, checked_beat_times
+from hypnobeat.night import Account, Attributes, Beats, Listing, Night, Reading, Recording, checked_beat_times
 from hypnobeat.readers.cohorts.adapter import Adapter
 from hypnobeat.readers.cohorts.nsrr import wisconsin
-from hypnobeat.readers.cohorts.nsrr.datasets import SLEEP_WAKE_ONLY, read_datasets
+from hypnobeat.readers.cohorts.nsrr.datasets import SLEEP_WAKE_ONLY, listed_lights, read_datasets
 from hypnobeat.readers.cohorts.nsrr.layouts import (
     BEAT_FILE,
     BEATS,
@@ -25,7 +25,7 @@ from hypnobeat.readers.formats import edf
 from hypnobeat.readers.formats.beat_source import BeatSource, choose_heart, missing_heart
 from hypnobeat.readers.formats.scoring_xml import read_scoring_xml
 from hypnobeat.readers.formats.tables.reader import read_table
-from hypnobeat.readers.scoring import Scoring
+from hypnobeat.readers.scoring import Lights, Scoring
 from hypnobeat.schema import Event, Scored
 
 # R points count at this rate, whatever the ECG's.
@@ -45,32 +45,33 @@ def _find(layout: NsrrLayout, folder: Path, reading: Reading) -> Listing:
 
     recordings, without_beats = [], []
     for record, record_files in by_record.items():
-        person, _ = key = layout.identify(record) or ("", "")
+        person, code = key = layout.identify(record) or ("", "")
         without_files.pop(key, None)
-        if not (heart := _find_heart(layout, record_files, reading)):
+        if not (heart := _find_heart(layout, code, record_files, reading)):
             without_beats.append(record)
             continue
         scoring = present(*(record_files.get(ending) for ending in scoring_endings(record_files)))
         attributes = {"subject": f"{layout.slug}-{person}", **details.get(key, {})}
         if record in layout.bad_staging:
             attributes["staging_problem"] = "the NSRR lists its staging as faulty"
-        read = partial(_read, heart, scoring, layout.unsure, "staging_problem" not in attributes)
+        read = partial(_read, heart, scoring, layout.unsure, attributes)
         recordings.append(Recording(record, (*heart.files, *scoring), read, attributes))
     absent = sorted([*without_files.values(), *without_beats])
     return Listing(recordings, {record: missing_heart(reading, f"{record}{SIGNAL}") for record in absent})
 
 
-def _find_heart(layout: NsrrLayout, files: dict[str, Path], reading: Reading) -> BeatSource | None:
+def _find_heart(layout: NsrrLayout, visit_code: str, files: dict[str, Path], reading: Reading) -> BeatSource | None:
     rpoints, signal = files.get(BEATS), files.get(SIGNAL)
+    ecg_hz = next(visit.ecg_hz for visit in layout.visits if visit.code == visit_code)
     return choose_heart(
         reading,
         files.get(BEAT_FILE),
-        BeatSource((rpoints,), partial(_read_rpoints, rpoints)) if rpoints else None,
+        BeatSource((rpoints,), partial(_read_rpoints, rpoints, ecg_hz)) if rpoints else None,
         BeatSource((signal,), partial(edf.read_ecg, signal, reading.channel, layout.leads)) if signal else None,
     )
 
 
-def _read(heart: BeatSource, scoring_files: tuple[Path, ...], unsure: Event, is_staged: bool) -> Night:
+def _read(heart: BeatSource, scoring_files: tuple[Path, ...], unsure: Event, known: Attributes) -> Night:
     (source,) = heart.files
     header = edf.read_header(source) if source.suffix.lower() == SIGNAL else None
     accounts = {}
@@ -88,6 +89,12 @@ def _read(heart: BeatSource, scoring_files: tuple[Path, ...], unsure: Event, is_
     attributes: dict[str, float | str | None] = {"start_clock": scoring.start_clock}
     if any(SIMULATED.encode() in read_start(path, 256) for path in (source, *scoring_files[:1])):
         attributes["simulated"] = 1
+    lights = listed_lights(known, scoring.start_clock) if scoring.lights == Lights() else scoring.lights
+    bed_times, warnings = lights.bed_times(scoring.stages)
+    attributes |= bed_times
+    if warnings:
+        accounts[source] = Account(warnings=warnings)
+    is_staged = "staging_problem" not in known
     if scoring.stages is not None and _is_sleep_and_wake_only(scoring.stages):
         is_staged, attributes["staging_problem"] = False, SLEEP_WAKE_ONLY
     stages = scoring.stages if is_staged else None
@@ -102,7 +109,7 @@ def _is_sleep_and_wake_only(stages: np.ndarray) -> bool:
     return sleep.size > _MAX_EPOCHS_OF_STAGE_2_ALONE and bool((sleep == Scored.S2).all())
 
 
-def _read_rpoints(path: Path) -> Beats:
+def _read_rpoints(path: Path, ecg_hz: float | None) -> Beats:
     table = read_table(path, ["seconds"])
     seconds = table.numbers("seconds")
     is_abnormal = table.numbers("type") != _NORMAL_BEAT if "type" in table.columns else np.zeros(seconds.size, bool)
@@ -113,6 +120,9 @@ def _read_rpoints(path: Path) -> Beats:
     time, beat = np.unique(on_grid if is_on_grid else seconds, return_inverse=True)
     abnormal = np.bincount(beat, is_abnormal) > 0
     resolution = 1000 / RPOINT_HZ if is_on_grid else None
+    if ecg_hz:
+        # The R points count at a finer rate than they were found at.
+        resolution = 1000 / ecg_hz
     return Beats(checked_beat_times(time, path), "annotations", resolution, abnormal=abnormal)
 
 
@@ -125,7 +135,7 @@ def _recognises(layout: NsrrLayout, folder: Path) -> bool:
 ADAPTERS = tuple(
     Adapter(
         name=name,
-        version=1 if layout.has_xml else 2,
+        version=2 if layout.has_xml else 3,
         credit=f"{layout.title}, from the National Sleep Research Resource; under its data use agreement",
         expects=f"{layout.visits[0].record.format('<id>')}{SIGNAL} or {BEATS} files, in any subfolder",
         recognises=partial(_recognises, layout),

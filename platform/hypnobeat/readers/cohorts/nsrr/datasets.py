@@ -8,14 +8,18 @@ import numpy as np
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Attributes
+from hypnobeat.readers.clock.times_of_day import clock_seconds, seconds_after
 from hypnobeat.readers.cohorts.nsrr.layouts import NsrrLayout, Visit
 from hypnobeat.readers.files import COPY_AGAIN, Files
 from hypnobeat.readers.formats.tables.reader import InputTable, read_table
+from hypnobeat.readers.scoring import Lights
+from hypnobeat.schema import DAY_S, EPOCH_S
 
 # The AHI that all six cohorts have: apneas, and hypopneas with a desaturation of at least 3 %.
 HARMONIZED = {"ahi": "nsrr_ahi_hp3u", "age": "nsrr_age", "sex": "nsrr_sex", "bmi": "nsrr_bmi"}
 SLEEP_WAKE_ONLY = "only sleep and wake were scored"
 
+_HARMONIZED_LIGHTS = {"bed_clock": "nsrr_begtimbd_f1", "rise_clock": "nsrr_endtimbd_f1"}
 _STAGING_FLAG = "nsrr_flag_spsw"
 
 Key = tuple[str, str]
@@ -35,17 +39,36 @@ def read_datasets(layout: NsrrLayout, files: Files) -> tuple[dict[Key, Attribute
         table = read_table(tables[name], keys := [layout.id_column, "nsrrid"])
         listed = [visit for visit in layout.visits if visit.table == name]
         visits = listed * len(table.lines) if len(listed) == 1 else _visits(layout, table)
-        rows = _attributes(layout, table, {**HARMONIZED, **listed[0].columns} if listed else HARMONIZED)
+        rows = _attributes(layout, table, {**HARMONIZED, **(listed[0].columns if listed else _HARMONIZED_LIGHTS)})
         for cell, visit, attributes in zip(table.columns[table.find(keys) or ""], visits, rows, strict=True):
             person = _whole(cell).lower().zfill(layout.id_digits)
             if cell and visit and layout.identify(record := visit.record.format(person)):
                 key = (person, visit.code)
+                if "bed_epoch" in visit.columns:
+                    # Where the visit has only a count of epochs, a harmonized time of day is none.
+                    attributes = {name: value for name, value in attributes.items() if name not in _HARMONIZED_LIGHTS}
                 known[key] = {**known.get(key, {}), **attributes}
                 if visit.ahi_definition and "ahi" in attributes:
                     known[key] = {**known[key], "ahi_definition": visit.ahi_definition if listed else None}
                 if not visit.lists_others or "ahi" in attributes:
                     records.setdefault(key, record)
     return known, records
+
+
+def listed_lights(known: Attributes, start_clock: float | None) -> Lights:
+    """Lights off and on, from whichever of an epoch, two times of day and the minutes in bed a night's row has."""
+    epoch, bed, rise, minutes = (known.get(name) for name in ("bed_epoch", "bed_clock", "rise_clock", "minutes_in_bed"))
+    if epoch is not None:
+        off = EPOCH_S * float(epoch)
+    elif bed is not None and start_clock is not None:
+        off = seconds_after(start_clock, float(bed))
+    else:
+        return Lights()
+    if minutes:
+        return Lights(off, off + 60 * float(minutes))
+    if bed is not None and rise is not None:
+        return Lights(off, off + (float(rise) - float(bed)) % DAY_S)
+    return Lights(off)
 
 
 def _visits(layout: NsrrLayout, table: InputTable) -> Sequence[Visit | None]:
@@ -76,6 +99,13 @@ def _values(layout: NsrrLayout, table: InputTable, name: str, column: str) -> li
         return [codes.get(_whole(cell).lower()) for cell in cells]
     if name == "staging_problem":
         return [SLEEP_WAKE_ONLY if cell.lower() == "sleep/wake only" else None for cell in cells]
+    if name == "family":
+        return [f"{layout.slug}-{_whole(cell)}" if cell.strip(".") else None for cell in cells]
+    if name in _HARMONIZED_LIGHTS:
+        # CFS gives seconds from midnight, which go on past a day.
+        return [float(_whole(cell)) % DAY_S if _whole(cell).isdecimal() else clock_seconds(cell) for cell in cells]
+    if name == "bed_epoch":
+        return [float(_whole(cell)) if _whole(cell).isdecimal() else None for cell in cells]
     # MrOS writes a letter for each reason that a value is missing.
     numbers = replace(table, columns={column: [re.sub(r"^\.?[A-Za-z]?$", "", cell) for cell in cells]}).numbers(column)
     lowest, highest = (1, 5) if name.startswith("rating_") else (0, np.inf)

@@ -14,7 +14,7 @@ BEAT_FILE = ".beats.csv"
 # The simulator writes this near the start of its files, so that they are known without their tables.
 SIMULATED = "Hypnobeat-simulation"
 # In the order of preference. The first of each gives the stages.
-_SCORINGS = (("-nsrr.xml",), ("-profusion.xml",), (".allscore.txt",), (".stg.txt", ".sco.txt"))
+_SCORINGS = (("-nsrr.xml",), ("-profusion.xml",), (".allscore.txt",), (".stg.txt", ".sco.txt", ".log.txt"))
 
 _ENDINGS = "|".join(map(re.escape, (SIGNAL, BEATS, BEAT_FILE, *(ending for kind in _SCORINGS for ending in kind))))
 _XML_FOLDERS = ("edfs", "annotations-events-nsrr", "annotations-events-profusion", "annotations-rpoints")
@@ -33,6 +33,8 @@ class Visit:
     """Each attribute's column in the visit's table. The harmonized table, where it has a value, comes first."""
     ahi_definition: str = ""
     """What the AHI in the visit's table counts, where that is not what the harmonized one does."""
+    ecg_hz: float | None = None
+    """The ECG's rate, where that is coarser than the grid of its R points."""
     lists_others: bool = False
     """Whether its table also has rows for people who had no night."""
 
@@ -97,17 +99,24 @@ def _ratings(*columns: str) -> dict[str, str]:
 _SHHS_COLUMNS = {"ahi": "ahi_a0h3", "sex": "gender"}
 _SHHS1 = _SHHS_COLUMNS | {"age": "age_s1", "epworth": "ess_s1"} | _ratings("ltdp10", "shlg10", "rest10")
 _SHHS2 = _SHHS_COLUMNS | {"age": "age_s2", "epworth": "ess_s2"} | _ratings("ms204a", "ms204b", "ms204c")
+# SHHS 1 counts the epochs before lights off, and has no clock time for it.
+_SHHS1 |= {"bed_epoch": "stloutp", "minutes_in_bed": "timebedp"}
+_SHHS2 |= {"bed_clock": "stloutp", "minutes_in_bed": "timebedp"}
+_LIGHTS = {"bed_clock": "stloutp", "rise_clock": "stlonp"}
+_CFS = _LIGHTS | {"epworth": "essscor", "family": "familyi"}
 _MESA = {"age": "sleepage5c", "sex": "gender1", "epworth": "epslpscl5c"}
+_MESA |= {"bed_clock": "stloutp5", "rise_clock": "stlonp5"}
 _MROS = {"psqi": "pqpsqi", "epworth": "epepwort"} | _ratings("poxqual1", "poxqual2", "poxqual3")
+_MROS |= {"bed_clock": "postlotp", "minutes_in_bed": "potimebd"}
 _MROS2 = _MROS | {"ahi": "poahi3", "age": "vs2age1", "bmi": "hwbmi", "sex": "gender"}
-_CHAT_NONRANDOMIZED = {"ahi": "omahi3", "age": "age_nr", "bmi": "ref8", "sex": "ref9"}
+_CHAT_NONRANDOMIZED = _LIGHTS | {"ahi": "omahi3", "age": "age_nr", "bmi": "ref8", "sex": "ref9"}
 _MROS_BAD = ("aa2033", "aa3905", "aa4225", "aa4398", "aa4928", "aa5622", "aa5660", "aa5781")
 
 _SHHS = NsrrLayout(
     "shhs",
     "Sleep Heart Health Study",
     (
-        Visit("shhs1-{}", "shhs1", "shhs1-dataset", "1", _SHHS1),
+        Visit("shhs1-{}", "shhs1", "shhs1-dataset", "1", _SHHS1, ecg_hz=125),
         Visit("shhs2-{}", "shhs2", "shhs2-dataset", "2", _SHHS2),
     ),
     ("shhs-harmonized-dataset",),
@@ -135,7 +144,7 @@ LAYOUTS = {
     "cfs": NsrrLayout(
         "cfs",
         "Cleveland Family Study",
-        (Visit("cfs-visit5-{}", "", "cfs-visit5-dataset", columns={"epworth": "essscor"}),),
+        (Visit("cfs-visit5-{}", "", "cfs-visit5-dataset", columns=_CFS),),
         ("cfs-visit5-harmonized-dataset",),
         (("ECG1", "ECG2"),),
     ),
@@ -156,15 +165,15 @@ LAYOUTS = {
         "chat",
         "Childhood Adenotonsillectomy Trial",
         (
-            Visit("chat-baseline-{}", "baseline", "chat-baseline-dataset", "3"),
-            Visit("chat-followup-{}", "followup", "chat-followup-dataset", "10"),
+            Visit("chat-baseline-{}", "baseline", "chat-baseline-dataset", "3", _LIGHTS),
+            Visit("chat-followup-{}", "followup", "chat-followup-dataset", "10", _LIGHTS),
             Visit(
                 "chat-baseline-nonrandomized-{}",
                 "nonrandomized",
                 "chat-nonrandomized-dataset",
                 "3",
                 _CHAT_NONRANDOMIZED,
-                ahi_definition="obstructive and mixed events only (omahi3)",
+                ahi_definition="no central apneas; hypopneas with a 3 % desaturation or an arousal (omahi3)",
             ),
         ),
         ("chat-harmonized-dataset",),

@@ -1,15 +1,18 @@
 """The Wisconsin Sleep Cohort's scoring, as the text files of its two recording systems."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Account, Moment
 from hypnobeat.readers.clock.times_of_day import clock_seconds
 from hypnobeat.readers.files import COPY_AGAIN
+from hypnobeat.readers.formats.annotations import lights_among
 from hypnobeat.readers.formats.labels import event_named, is_like_apnea, stage_named
 from hypnobeat.readers.formats.tables.text import read_text
-from hypnobeat.readers.scoring import Marks, Span
+from hypnobeat.readers.scoring import Lights, Marks, Span, scored_events
 from hypnobeat.schema import DAY_S, EPOCH_S, Scored
 
 SCAN_RATES = (200, 256)
@@ -21,12 +24,36 @@ _STAGE_CHANGE = re.compile(r"STAGE\s*-\s*(.+)", re.I)
 _RESPIRATORY_EVENT = re.compile(r"RESPIRATORY EVENT\s*-\s*DUR:\s*(\d+(?:\.\d+)?)\s*SEC\.?\s*-([^-]+)", re.I)
 
 
-def read_scoring(stages: Path, events: Path | None = None) -> Marks:
-    """Read the newer system's `.allscore.txt`, or the older one's `.stg.txt` and `.sco.txt`."""
+def read_scoring(stages: Path, *others: Path) -> Marks:
+    """Read the newer system's `.allscore.txt`, or the older one's `.stg.txt` with its `.sco.txt` and `.log.txt`."""
     if stages.name.lower().endswith(".allscore.txt"):
         return _read_log(stages)
-    spans, warnings = _read_markers(events) if events else (None, [])
-    return Marks(stages, _read_epochs(stages), spans, account=Account(warnings=warnings))
+    marks = Marks(stages, _read_epochs(stages))
+    for path in others:
+        if path.name.lower().endswith(".log.txt"):
+            marks = replace(marks, lights=_read_lights(path))
+        else:
+            events, warnings = _read_markers(path)
+            marks = replace(marks, events=events, account=Account(warnings=warnings))
+    return marks
+
+
+def _read_lights(path: Path) -> Lights:
+    """A row has a time, mostly with its epoch, and a text. The first is the start. Some clocks have 12 hours."""
+    if not path.stat().st_size:
+        return Lights()
+    notes, start = [], None
+    for _, cells in _rows(path):
+        when, text, *_ = [*(cell for cell in cells if not cell.startswith("--/")), "", ""]
+        words = when.split() or [""]
+        clock = clock_seconds(words[0])
+        if start is None:
+            start = clock
+        if words[-1].isdecimal():
+            notes.append(((int(words[-1]) - 1) * EPOCH_S, 0.0, text))
+        elif clock is not None and start is not None:
+            notes.append(((clock - start) % (DAY_S / 2), 0.0, text))
+    return lights_among(notes)
 
 
 def _rows(path: Path) -> list[tuple[int, list[str]]]:
@@ -44,7 +71,7 @@ def _read_epochs(path: Path) -> list[Span]:
     return spans
 
 
-def _read_markers(path: Path) -> tuple[list[Span] | None, list[str]]:
+def _read_markers(path: Path) -> tuple[Sequence[Span] | None, list[str]]:
     """The events and any warning, from rows of an epoch, a start and a length in scans, a code and a name.
 
     This layout is not documented, so an event counts only if its start lies near its epoch.
@@ -54,8 +81,10 @@ def _read_markers(path: Path) -> tuple[list[Span] | None, list[str]]:
     spans = max(([span for cells in rows if (span := _marker(cells, rate))] for rate in SCAN_RATES), key=len)
     if len(spans) < 0.9 * len(rows):
         return None, [f"the events in {path.name} do not fit their epochs, so they count as not scored"]
-    lost = [f"{len(rows) - len(spans)} events in {path.name} could not be read"] * (len(spans) < len(rows))
-    return spans if markers else None, lost
+    warnings = []
+    if len(spans) < len(rows):
+        warnings.append(f"{len(rows) - len(spans)} events in {path.name} could not be read")
+    return scored_events(spans, covers_breathing=bool(markers)), warnings
 
 
 def _marker(cells: list[str], rate: int) -> Span | None:
@@ -78,6 +107,7 @@ def _read_log(path: Path) -> Marks:
     start = entries[starts[0]][0]
     changes: dict[float, int] = {}
     events: list[Span] = []
+    remarks = []
     paused_at: float | None = None
     paused_for, onset = 0.0, 0.0
     for clock, text in entries:
@@ -93,7 +123,10 @@ def _read_log(path: Path) -> Marks:
             changes[onset] = stage
         elif (event := _RESPIRATORY_EVENT.match(text)) and onset >= 0 and (kind := event_named(event[2])) is not None:
             events.append((onset, float(event[1]), kind))
+        else:
+            remarks.append((onset, 0.0, text))
     # Equal stages in a row would pass for a line on every epoch, whose last does not run on to the end.
     ordered = sorted(changes.items())
     stages = [(at, 0.0, code) for i, (at, code) in enumerate(ordered) if not i or code != ordered[i - 1][1]]
-    return Marks(path, stages, events if stages else None, start=Moment(start), duration=onset)
+    scored = scored_events(events, covers_breathing=bool(stages))
+    return Marks(path, stages, scored, start=Moment(start), duration=onset, lights=lights_among(remarks))
