@@ -10,11 +10,11 @@ import xarray as xr
 
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.features.base import FeatureSet
-from hypnobeat.features.staleness import aligned_rows
+from hypnobeat.features.staleness import rows_as_computed
 from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.features.windows import Windows
 from hypnobeat.schema import EPOCH_S, minutes_in
-from hypnobeat.settings import suggest
+from hypnobeat.settings import digest, suggest
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.copies import originals
 from hypnobeat.store.lazy import lazy_dataset, shared_variables
@@ -158,7 +158,16 @@ def _chosen_sets(nights: Nights, windows: Windows, key: str | None) -> list[Feat
 
 
 def _features(nights: Nights, feature_set: FeatureSet, widths: Mapping[str, int]) -> xr.Dataset:
-    aligned = aligned_rows(nights, feature_set)
+    aligned: list[StoredRecord | None] = []
+    for cohort, records in nights.items():
+        table = cohort.derived("features", feature_set.key)
+        aligned += map(rows_as_computed(table, feature_set, records).get, records)
+        if table.rows and digest(table.provenance) != digest(feature_set.provenance):
+            warnings.warn(
+                f"The features {feature_set.key} of {cohort.name} were computed by an earlier release's method. "
+                "Run `hypnobeat features` to bring them up to date.",
+                stacklevel=3,
+            )
     if stale := aligned.count(None):
         message = f"{stale} of {len(aligned)} records lack current features {feature_set.key}: run `hypnobeat features`"
         warnings.warn(message, stacklevel=3)

@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from hypnobeat.api.variability import chosen_measures
+from hypnobeat.api.variability import chosen_bands, chosen_measures
 from hypnobeat.cluster import Cluster
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.steps import hrv, ingest as ingesting, predict as predicting
@@ -136,6 +136,7 @@ def cohort_hrv(
     by: Literal["stage", "cycle"] | None = None,
     *,
     features: Sequence[str] | None = None,
+    bands: Mapping[str, tuple[float, float]] | None = None,
     workspace: Place = None,
     workers: int | None = None,
 ) -> pd.DataFrame:
@@ -144,7 +145,7 @@ def cohort_hrv(
     Returns
     -------
     The columns `cohort`, `record` and `subject`, the stage or the cycle, `stages` (scored or predicted), and
-    those of `night_hrv`. Nights of irregular rhythm are among them: see `irregular_share`.
+    those of `night_hrv`, and the `bands`. Nights of irregular rhythm are among them: see `irregular_share`.
 
     Examples
     --------
@@ -153,11 +154,11 @@ def cohort_hrv(
     """
     if by not in (None, "stage", "cycle"):
         raise ValueError(f"by must be 'stage', 'cycle' or None, not {by!r}")
-    measures, place = chosen_measures(features), Workspace.locate(workspace)
+    measures, in_use, place = chosen_measures(features), chosen_bands(bands), Workspace.locate(workspace)
     with _cluster(place, workers) as cluster:
         for name in _listed(cohorts):
-            hrv.update_hrv(place, cluster, name)
-    frames = [hrv.hrv_frame(Cohort.stored(place, name), by, measures) for name in _listed(cohorts)]
+            hrv.update_hrv(place, cluster, name, in_use)
+    frames = [hrv.hrv_frame(Cohort.stored(place, name), by, measures, in_use) for name in _listed(cohorts)]
     return pd.concat(frames, ignore_index=True)
 
 

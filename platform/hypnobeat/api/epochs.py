@@ -1,13 +1,14 @@
 """Features of one night's beats, with no store."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from hypnobeat.api.variability import chosen_bands
 from hypnobeat.beats.cleaning import NightCleaning
 from hypnobeat.beats.intervals import rr_intervals
 from hypnobeat.errors import HypnobeatError
@@ -23,6 +24,7 @@ def epoch_features(
     *,
     unit: Literal["s", "beats"] = "s",
     min_coverage: float = 0.5,
+    bands: Mapping[str, tuple[float, float]] | None = None,
 ) -> xr.Dataset:
     """Heart rate variability in a window centred on each 30 s epoch of one night.
 
@@ -36,6 +38,8 @@ def epoch_features(
         The window's length, in seconds or in accepted intervals.
     min_coverage
         Features are NaN where accepted intervals cover a smaller share of the window.
+    bands
+        Other edges in Hz for `vlf`, `lf` or `hf`, such as `{"hf": (0.15, 0.5)}`.
 
     Returns
     -------
@@ -53,7 +57,10 @@ def epoch_features(
     time = time[: np.flatnonzero(~np.isnan(time)).max(initial=-1) + 1]
     if time.size > 1 and (problem := beat_time_problem(time)):
         raise ValueError("beat_times: {}. {}.".format(*problem))
-    settings: dict[str, object] = {"windows": {"length": window, "unit": unit, "min_coverage": min_coverage}}
+    in_use = chosen_bands(bands)
+    settings: dict[str, object] = {
+        "windows": {"length": window, "unit": unit, "min_coverage": min_coverage, "bands": in_use}
+    }
     if features is not None:
         settings["features"] = [features] if isinstance(features, str) else list(features)
     try:
@@ -66,5 +73,5 @@ def epoch_features(
     return xr.Dataset(
         {variable.name: ("epoch", values[variable.name], variable.attrs) for variable in feature_set.variables},
         coords={"epoch": np.arange(epochs), "onset_s": ("epoch", np.arange(epochs) * EPOCH_S, {"units": "s"})},
-        attrs={"window": window, "window_unit": unit},
+        attrs={"window": window, "window_unit": unit, "bands": str(in_use)},
     )

@@ -1,12 +1,14 @@
 """Heart rate variability by night, by sleep stage and by sleep cycle."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from hypnobeat.api.night import NightLike, as_values
+from hypnobeat.errors import HypnobeatError
+from hypnobeat.features.bands import Bands
 from hypnobeat.features.night_hrv import NightHrv, night_measures
 from hypnobeat.models.builtin import builtin_model
 from hypnobeat.settings import suggest
@@ -21,6 +23,7 @@ def night_hrv(
     features: Sequence[str] | None = None,
     start: float | str | None = None,
     end: float | str | None = None,
+    bands: Mapping[str, tuple[float, float]] | None = None,
 ) -> pd.DataFrame:
     """Heart rate variability of a whole night, of each sleep stage, or of each sleep cycle.
 
@@ -33,11 +36,14 @@ def night_hrv(
         stages are the scored ones, else those of `stage_sleep`: the frame's `attrs["stages"]` says which.
     features
         Names from docs/hrv.md. The default is all.
+    bands
+        Other edges in Hz for `vlf`, `lf` or `hf`, such as `{"hf": (0.15, 0.5)}`. `attrs["bands"]` has those in use.
 
     Returns
     -------
-    A column for each measure, after `minutes`, the number of 5-minute `windows` that were usable, and the night's
-    `irregular_share`. From a share of 0.3 the values describe an arrhythmia, and not the control of the heart.
+    A column for each measure, after `minutes`, the number of 5-minute `windows` that were usable, the night's
+    `irregular_share`, the number of `spectral_windows` that had no long hole, and the `coverage` by accepted
+    intervals. From an irregular share of 0.3 the values describe an arrhythmia, and not the control of the heart.
 
     Examples
     --------
@@ -49,7 +55,8 @@ def night_hrv(
     if by not in (None, "stage", "cycle"):
         raise ValueError(f"by must be 'stage', 'cycle' or None, not {by!r}")
     values = with_bed_times(as_values(night), start, end)
-    hrv, index, source = NightHrv(values, chosen_measures(features)), None, None
+    in_use = chosen_bands(bands)
+    hrv, index, source = NightHrv(values, chosen_measures(features), bands=in_use), None, None
     if by is None:
         columns = hrv.whole()
     else:
@@ -61,7 +68,15 @@ def night_hrv(
     frame = pd.DataFrame(columns, index)
     frame.insert(list(columns).index("windows") + 1, "irregular_share", hrv.irregular_share)
     frame.attrs["stages"] = source
+    frame.attrs["bands"] = dict(in_use)
     return frame
+
+
+def chosen_bands(bands: Mapping[str, tuple[float, float]] | None) -> Bands:
+    try:
+        return Bands.parse({name.lower(): edges for name, edges in (bands or {}).items()}, "bands")
+    except HypnobeatError as error:
+        raise ValueError(str(error)) from None
 
 
 def chosen_measures(features: Sequence[str] | None) -> list[str]:

@@ -62,6 +62,26 @@ def set_option(text: str) -> Callable[..., Any]:
     return click.option("--set", "settings", metavar="KEY=VALUE", multiple=True, callback=_parse_settings, help=text)
 
 
+def _parse_bands(_context: click.Context, _option: click.Parameter, given: Iterable[str]) -> dict[str, list[float]]:
+    bands = {}
+    for assignment in given:
+        name, _, edges = assignment.partition("=")
+        try:
+            low, high = map(float, edges.replace(",", "-").split("-"))
+        except ValueError:
+            raise click.BadParameter(f"'{assignment}' is not of the form hf=0.15-0.5") from None
+        bands[name.strip().lower()] = [low, high]
+    return bands
+
+
+band_option = click.option(
+    "--band",
+    "bands",
+    metavar="NAME=LOW-HIGH",
+    multiple=True,
+    callback=_parse_bands,
+    help="Other edges in Hz for vlf, lf or hf, such as hf=0.15-0.5. It may be repeated.",
+)
 workers_option = click.option(
     "--workers",
     type=click.IntRange(min=0),

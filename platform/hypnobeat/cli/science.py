@@ -18,12 +18,14 @@ from hypnobeat.workspace import Workspace
 @click.option("--window", type=int, help="The window's length. Default: 270.")
 @click.option("--unit", type=click.Choice(["s", "beats"]), help="The unit of --window. Default: s.")
 @options.set_option("Another window setting, such as min_coverage=0.8.")
+@options.band_option
 @options.cluster_options
 def features(
     cohort: str,
     names: str | None,
     window: int | None,
     unit: str | None,
+    bands: dict[str, list[float]],
     settings: dict[str, Any],
     workspace: Workspace,
     cluster: Cluster,
@@ -37,6 +39,8 @@ def features(
     from hypnobeat.steps.features import compute_features
 
     windows = settings | {key: value for key, value in {"length": window, "unit": unit}.items() if value is not None}
+    if bands:
+        windows["bands"] = bands
     chosen = {"features": names.replace(",", " ").split()} if names else {}
     feature_set = WindowFeatures.parse({"windows": windows, **chosen}, "Feature settings")
     outcome = compute_features(workspace, cluster, cohort, [feature_set])

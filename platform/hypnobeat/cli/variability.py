@@ -19,23 +19,34 @@ def _names(_context: click.Context, _option: click.Parameter, given: str | None)
 @click.argument("cohorts", metavar="COHORT...", nargs=-1, required=True)
 @click.option("--by", type=click.Choice(["stage", "cycle"]), help="A row for each of these. Default: for each night.")
 @click.option("--out", type=options.FILE, help="A name that ends in .parquet or .csv.")
+@options.band_option
 @options.cluster_options
 def hrv(
-    cohorts: tuple[str, ...], by: str | None, out: Path | None, workspace: Workspace, cluster: Cluster, as_json: bool
+    cohorts: tuple[str, ...],
+    by: str | None,
+    bands: dict[str, list[float]],
+    out: Path | None,
+    workspace: Workspace,
+    cluster: Cluster,
+    as_json: bool,
 ) -> None:
     """Store each night's heart rate variability: whole, by sleep stage and by sleep cycle.
 
     Stages are the scored ones, else predicted; the column `stages` says which.
     """
     from hypnobeat.exports import table_writer
+    from hypnobeat.features.bands import Bands
     from hypnobeat.features.night_hrv import night_measures
     from hypnobeat.steps.hrv import hrv_frame, update_hrv
     from hypnobeat.store.cohort import Cohort
 
+    in_use = Bands.parse(bands, "--band")
+    cohorts = tuple(dict.fromkeys(cohorts))
     write = out and table_writer(out)
-    counts = [update_hrv(workspace, cluster, name).counts for name in cohorts]
+    counts = [update_hrv(workspace, cluster, name, in_use).counts for name in cohorts]
     if out and write:
-        write((hrv_frame(Cohort.stored(workspace, name), by, list(night_measures())) for name in cohorts), out)
+        measures = list(night_measures())
+        write((hrv_frame(Cohort.stored(workspace, name), by, measures, in_use) for name in cohorts), out)
         say(f"Wrote {out}")
     options.finish({kind: sum(count[kind] for count in counts) for kind in counts[0]}, as_json)
 

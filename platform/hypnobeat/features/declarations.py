@@ -31,6 +31,8 @@ class Kernel:
     """Fixed choices that a reader of the stored values needs to know."""
     any_length: bool = False
     """Whether a whole night can be its window. Otherwise a night's value is the mean over its 5-minute windows."""
+    spectral: bool = False
+    """Whether it depends on the bands, and on how holes are filled."""
 
 
 @cache

@@ -9,8 +9,9 @@ import numpy as np
 from hypnobeat.beats.correction import corrected
 from hypnobeat.beats.pulse import epoch_pulse, has_beats
 from hypnobeat.beats.rhythm import IRREGULAR_NIGHT_SHARE, irregular_epochs, irregular_share
+from hypnobeat.features.bands import STANDARD_BANDS, Bands
 from hypnobeat.features.declarations import Feature, declared_features
-from hypnobeat.features.window_features import measured
+from hypnobeat.features.window_features import features_in, measured
 from hypnobeat.features.windows import Windows
 from hypnobeat.hrv.windowed import Windowed
 from hypnobeat.schema import EPOCH_S, Flag, Values
@@ -24,16 +25,21 @@ Columns = dict[str, np.ndarray]
 WINDOW_EPOCHS = 10
 _MIN_COVERAGE = 0.5
 _MIN_WINDOWS_FOR_SDANN = 3
+# Power changes manyfold between windows, so the mean of a few of them does not stand for the rest.
+_MIN_SHARE_WITH_SPECTRUM = 1 / 3
+SUPPORT = ("windows", "spectral_windows", "coverage")
+"""The columns that say how much data a part's values rest on."""
 _ACROSS_WINDOWS = (
     Feature("sdann", "ms", "standard deviation of the 5-minute windows' mean intervals"),
     Feature("sdnn_index", "ms", "mean of the 5-minute windows' SDNN"),
 )
 # The range of the intervals grows with their number, so this is comparable only between windows of one length.
 _ONLY_IN_WINDOWS = {"stress_index"}
+_FROM_PERIODOGRAM = {"tp", "vlf", "lf", "hf", "nlf", "nhf", "lf_hf", "vlf_peak", "lf_peak", "hf_peak"}
 
 
-def night_measures() -> dict[str, Feature]:
-    features = [feature for feature, _ in declared_features().values()]
+def night_measures(bands: Bands = STANDARD_BANDS) -> dict[str, Feature]:
+    features = features_in(bands).values()
     leading = sorted(features, key=lambda feature: feature.name not in ("hr", "mrr", "sdnn", "rmssd"))
     return {feature.name: feature for feature in (*leading, *_ACROSS_WINDOWS)}
 
@@ -41,7 +47,9 @@ def night_measures() -> dict[str, Feature]:
 class NightHrv:
     """The intervals of a recording's sleep periods. Each method gives a row for each part, as columns."""
 
-    def __init__(self, night: Values, names: Sequence[str], periods: SleepPeriods | None = None) -> None:
+    def __init__(
+        self, night: Values, names: Sequence[str], periods: SleepPeriods | None = None, bands: Bands = STANDARD_BANDS
+    ) -> None:
         self._names, self._periods = names, periods or SleepPeriods.of(night)
         used, irregular = self._periods.inside, irregular_epochs(night)
         self.irregular_share = irregular_share(irregular[used])
@@ -50,7 +58,7 @@ class NightHrv:
             used = used & (irregular != 1)
         time, rr, flag = corrected(night["beat_time"], night["rr"], night["rr_flag"])
         epoch = (time // EPOCH_S).astype(np.int64).clip(max=used.size - 1)
-        self._series = Windows().accepted(time, rr, np.where(used[epoch], flag, Flag.NO_INTERVAL))
+        self._series = Windows(bands=bands).accepted(time, rr, np.where(used[epoch], flag, Flag.NO_INTERVAL))
         self._bpm = None if has_beats(night) else np.where(used, epoch_pulse(night)[0], np.nan)
 
     def whole(self) -> Columns:
@@ -87,7 +95,7 @@ class NightHrv:
         columns = self._over_windows(windows, [name for name in self._names if name not in direct])
         columns |= measured(self._cut(bounds)[0], direct, np.ones(len(spans), bool))
         minutes = np.array([np.diff(tiles).sum() for tiles in windows]) * EPOCH_S / 60
-        return {"minutes": minutes, "windows": columns["windows"]} | {name: columns[name] for name in self._names}
+        return {"minutes": minutes} | {name: columns[name] for name in (*SUPPORT, *self._names)}
 
     def _over_windows(self, groups: Sequence[np.ndarray], names: Sequence[str]) -> Columns:
         """Each measure's mean over each group of windows."""
@@ -97,9 +105,11 @@ class NightHrv:
         series, enough = self._cut(bounds)
         wanted = [name for name in (*names, "mrr", "sdnn") if name in declared_features()]
         values = measured(series, wanted, enough)
+        has_spectrum, covered_s = enough & ~series.has_long_hole, series.covered_s
         if self._bpm is not None:
             rates = [self._bpm[first:end] for first, end in bounds]
-            enough = np.array([np.isfinite(bpm).sum() >= _MIN_COVERAGE * WINDOW_EPOCHS for bpm in rates], bool)
+            covered_s = np.array([np.isfinite(bpm).sum() for bpm in rates]) * EPOCH_S
+            enough = covered_s >= _MIN_COVERAGE * WINDOW_EPOCHS * EPOCH_S
             values["hr"] = np.array([np.nanmean(bpm) if ok else np.nan for bpm, ok in zip(rates, enough, strict=True)])
 
         def mean(column: np.ndarray) -> np.ndarray:
@@ -112,7 +122,13 @@ class NightHrv:
         unbiased = count / np.where(count >= _MIN_WINDOWS_FOR_SDANN, count - 1, np.nan)
         columns["sdann"] = np.sqrt(unbiased * mean((values["mrr"] - columns["mrr"][group]) ** 2))
         columns["sdnn_index"] = columns["sdnn"]
-        return {"windows": count} | {name: columns[name] for name in names}
+
+        spectral_count = np.bincount(group[has_spectrum], minlength=len(groups))
+        for name in _FROM_PERIODOGRAM & columns.keys():
+            columns[name][spectral_count < _MIN_SHARE_WITH_SPECTRUM * count] = np.nan
+        coverage = np.minimum(1, mean(covered_s) / mean(np.diff(bounds)[:, 0] * EPOCH_S))
+        support = {"windows": count, "spectral_windows": spectral_count, "coverage": coverage}
+        return support | {name: columns[name] for name in names}
 
     def _cut(self, bounds: np.ndarray) -> tuple[Windowed, np.ndarray]:
         """The series with windows between these epochs, and which of them hold half of 5 minutes."""

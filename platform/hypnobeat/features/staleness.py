@@ -1,6 +1,7 @@
 """Which stored features are up to date."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from hypnobeat.features.base import FeatureSet
 from hypnobeat.settings import digest
@@ -9,8 +10,11 @@ from hypnobeat.store.rows import StoredRecord
 from hypnobeat.store.table import Table
 
 
-def feature_inputs(feature_set: FeatureSet, nights: Mapping[str, StoredRecord]) -> dict[str, str]:
-    method = digest(feature_set.provenance)
+def feature_inputs(
+    feature_set: FeatureSet, nights: Mapping[str, StoredRecord], provenance: Mapping[str, Any] | None = None
+) -> dict[str, str]:
+    """A digest of all that each night's values depend on, by today's method or by that of another `provenance`."""
+    method = digest(provenance or feature_set.provenance)
     made_from = {}
     for name, night in nights.items():
         attributes = [night[attribute] for attribute in feature_set.attributes]
@@ -21,6 +25,14 @@ def feature_inputs(feature_set: FeatureSet, nights: Mapping[str, StoredRecord]) 
 def current_rows(table: Table, feature_set: FeatureSet, nights: Mapping[str, StoredRecord]) -> dict[str, StoredRecord]:
     """The table's rows that were computed from `nights` as they are now, by today's algorithm."""
     wanted = feature_inputs(feature_set, nights)
+    return {name: stored for name, stored in table.records().items() if stored.row.made_from == wanted.get(name)}
+
+
+def rows_as_computed(
+    table: Table, feature_set: FeatureSet, nights: Mapping[str, StoredRecord]
+) -> dict[str, StoredRecord]:
+    """Like `current_rows`, by the table's own algorithm, which may be that of an earlier release."""
+    wanted = feature_inputs(feature_set, nights, table.provenance)
     return {name: stored for name, stored in table.records().items() if stored.row.made_from == wanted.get(name)}
 
 

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from pydantic import Field, field_validator
 
+from hypnobeat.features.bands import Bands
 from hypnobeat.features.base import FeatureSet
-from hypnobeat.features.declarations import Kernel, declared_features
+from hypnobeat.features.declarations import Feature, Kernel, declared_features
 from hypnobeat.features.measures import entropy, linear
 from hypnobeat.features.windows import Windows
+from hypnobeat.hrv import holes
 from hypnobeat.hrv.windowed import Windowed
 from hypnobeat.schema import Values, Variable
 from hypnobeat.settings import suggest
@@ -43,15 +45,19 @@ class WindowFeatures(FeatureSet):
 
     @property
     def provenance(self) -> dict[str, Any]:
-        kernels = [
-            {"features": [feature.name for feature in k.features], "version": k.version, "method": k.method}
-            for k in _kernels(self.features)
-        ]
-        return super().provenance | {"kernels": kernels}
+        return super().provenance | {"kernels": [self._described(kernel) for kernel in _kernels(self.features)]}
+
+    def _described(self, kernel: Kernel) -> dict[str, Any]:
+        version, method = kernel.version, kernel.method
+        if kernel.spectral and self.windows.holes_are_filled:
+            version += holes.VERSION
+            method = f"{self.windows.bands}; {holes.METHOD}; {method}"
+        return {"features": [feature.name for feature in kernel.features], "version": version, "method": method}
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        features = [declared_features()[name][0] for name in self.features]
+        known = features_in(self.windows.bands)
+        features = [known[name] for name in self.features]
         return (
             *(Variable(f.name, self.windows.per, "float32", f.unit, f.meaning) for f in features),
             Variable("coverage", self.windows.per, "float32", "", "share of the window that accepted intervals cover"),
@@ -63,6 +69,12 @@ class WindowFeatures(FeatureSet):
     def of_intervals(self, time: np.ndarray, rr: np.ndarray, flag: np.ndarray, epochs: int) -> dict[str, np.ndarray]:
         windows, coverage = self.windows.cut(time, rr, flag, epochs)
         return measured(windows, self.features, coverage >= self.windows.min_coverage) | {"coverage": coverage}
+
+
+def features_in(bands: Bands) -> dict[str, Feature]:
+    """All declared features, with meanings that name these bands."""
+    features = {name: feature for name, (feature, _) in declared_features().items()}
+    return features | {feature.name: feature for feature in linear.power_features(bands.hz)}
 
 
 def measured(windows: Windowed, names: Sequence[str], covered: np.ndarray) -> dict[str, np.ndarray]:

@@ -1,13 +1,14 @@
 """Windows of accepted RR intervals, one for each epoch or minute of a night."""
 
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from hypnobeat.beats.cleaning import Cleaning, flag_intervals, with_spikes_replaced
 from hypnobeat.beats.correction import corrected
+from hypnobeat.features.bands import STANDARD_BANDS, Bands
 from hypnobeat.hrv.series import run_lengths
 from hypnobeat.hrv.windowed import Windowed
 from hypnobeat.schema import EPOCH_S, Flag, minutes_in
@@ -33,6 +34,25 @@ class Windows(Settings):
     """Use the median of five in place of a spike, and do not leave a break."""
     join: bool = False
     """Treat what is left after cleaning as one unbroken series, as some papers do."""
+    fill_holes: bool = True
+    """Keep holes from changing spectra. False, like `join`, bridges them with a line, which lowers the power."""
+    bands: Bands = STANDARD_BANDS
+    """The bands of the spectral features."""
+
+    @model_serializer(mode="wrap")
+    def _without_idle_settings(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        # Tables and predictions are known by a digest of the settings, and some were stored before there were these
+        # two. So each is written only where it is not the default and has an effect.
+        values = serialize(self)
+        if self.fill_holes or self.join:
+            values.pop("fill_holes", None)
+        if self.bands == STANDARD_BANDS:
+            values.pop("bands", None)
+        return values
+
+    @property
+    def holes_are_filled(self) -> bool:
+        return self.fill_holes and not self.join
 
     @model_validator(mode="after")
     def _long_enough(self) -> Self:
@@ -50,7 +70,7 @@ class Windows(Settings):
             rr, usable = with_spikes_replaced(rr, flag), usable | (flag == Flag.SPIKE)
         kept = np.flatnonzero(usable)
         run = run_lengths((np.diff(kept, prepend=-1) == 1) | self.join)
-        return Windowed(time[kept], rr[kept], run, kept[:0], kept[:0])
+        return Windowed(time[kept], rr[kept], run, kept[:0], kept[:0], self.holes_are_filled, self.bands.hz)
 
     def cut(self, time: np.ndarray, rr: np.ndarray, flag: np.ndarray, epochs: int) -> tuple[Windowed, np.ndarray]:
         """The night's windows, and the share of each that accepted intervals cover."""

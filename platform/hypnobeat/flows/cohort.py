@@ -113,9 +113,9 @@ def _apply_models(pipeline: Pipeline, workspace: Workspace, cluster: Cluster, su
         with suppress(_StepError):
             applied = _step(summary, f"predict {model}", partial(predict, workspace, cluster, model, cohort))
             summary.predictions[model] = applied.outcome
-    if by_default or "staging" in summary.predictions:
+    if by_default or "staging" in summary.predictions or "hrv_bands" in pipeline.model_fields_set:
         with suppress(_StepError):
-            summary.hrv = _step(summary, "hrv", partial(update_hrv, workspace, cluster, cohort))
+            summary.hrv = _step(summary, "hrv", partial(update_hrv, workspace, cluster, cohort, pipeline.hrv_bands))
 
 
 def _ingest(pipeline: Pipeline, workspace: Workspace, cluster: Cluster, summary: Summary) -> None:

@@ -14,6 +14,7 @@ from pydantic import Field, field_validator, model_validator
 
 from hypnobeat.comparisons.settings import Comparison
 from hypnobeat.errors import HypnobeatError, InputError
+from hypnobeat.features.bands import STANDARD_BANDS, Bands
 from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.readers.cohorts.catalog import ADAPTERS
 from hypnobeat.readers.formats.tables.text import read_text
@@ -57,6 +58,8 @@ class Pipeline(Settings):
     ingest: IngestSettings = IngestSettings()
     features: list[WindowFeatures] = Field([])
     """Sets of features to store, besides the default set and those that the studies need."""
+    hrv_bands: Bands = STANDARD_BANDS
+    """The bands of the HRV by night, stage and cycle. Features and comparisons name their own."""
     settings: dict[str, Values] = Field({})
     """Each study's settings, by its name."""
     sweep: dict[str, Values] = Field({})

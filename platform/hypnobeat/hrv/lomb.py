@@ -1,4 +1,4 @@
-"""Band powers by the periodogram of Lomb (1976) and Scargle (1982), which fills no gap."""
+"""Band powers by the periodogram of Lomb (1976) and Scargle (1982), which needs no even sampling."""
 
 import numpy as np
 
@@ -48,6 +48,7 @@ def band_powers(t: np.ndarray, x: np.ndarray, start: np.ndarray, stop: np.ndarra
                 total += _next_power(y, wave, turn)
                 k += 1
             if band >= 0:
-                # With the mean interval as the time step, the whole spectrum adds up to the variance despite gaps.
+                # With the mean interval as the time step, a long gap does not change the scale. Many short gaps
+                # would still spread the slow waves' power over the faster bands.
                 powers[band, w] = 2 * total * step_hz * mean_x / 1000
     return powers

@@ -1,7 +1,6 @@
 """Spectra of RR intervals: cubic resampling, linear detrending, a Hann taper and a periodogram."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 from scipy import fft
@@ -9,6 +8,10 @@ from scipy import fft
 from hypnobeat.hrv.spline import resample
 from hypnobeat.jit import kernel, vector_kernel
 
+BandsHz = tuple[tuple[float, float], ...]
+"""The lower and the upper edge of each band, from the slowest band on."""
+
+STANDARD_BANDS_HZ: BandsHz = ((0.0033, 0.04), (0.04, 0.15), (0.15, 0.4))
 RESAMPLING_HZ = 4.0
 _SAMPLES_PER_BATCH = 1 << 16
 
@@ -73,24 +76,21 @@ def spectra(
             yield usable[batch], frequencies, amplitudes.real**2 + amplitudes.imag**2
 
 
-def band_powers(
-    t: np.ndarray, x: np.ndarray, start: np.ndarray, stop: np.ndarray, edges: tuple[float, ...]
-) -> np.ndarray:
-    """Power from each of `edges` up to the next, a row for each band."""
-    powers = np.full((len(edges) - 1, start.size), np.nan)
+def band_powers(t: np.ndarray, x: np.ndarray, start: np.ndarray, stop: np.ndarray, bands: BandsHz) -> np.ndarray:
+    """Power from each band's lower edge up to its upper one, a row for each band."""
+    powers = np.full((len(bands), start.size), np.nan)
     for windows, frequencies, power in spectra(t, x, start, stop):
-        bounds = np.searchsorted(frequencies, edges)
-        powers[:, windows] = np.add.reduceat(power[:, : bounds[-1]], bounds[:-1], axis=1).T
+        for row, (low, high) in enumerate(np.searchsorted(frequencies, bands)):
+            if high > low:
+                powers[row, windows] = power[:, low:high].sum(axis=1)
     return powers
 
 
-def band_peaks(
-    t: np.ndarray, x: np.ndarray, start: np.ndarray, stop: np.ndarray, edges: tuple[float, ...]
-) -> np.ndarray:
+def band_peaks(t: np.ndarray, x: np.ndarray, start: np.ndarray, stop: np.ndarray, bands: BandsHz) -> np.ndarray:
     """The frequency of the most power in each band. A band without power has none."""
-    peaks = np.full((len(edges) - 1, start.size), np.nan)
+    peaks = np.full((len(bands), start.size), np.nan)
     for windows, frequencies, power in spectra(t, x, start, stop):
-        for row, (low, high) in enumerate(pairwise(np.searchsorted(frequencies, edges))):
+        for row, (low, high) in enumerate(np.searchsorted(frequencies, bands)):
             if high > low:
                 band = power[:, low:high]
                 peaks[row, windows] = np.where(band.max(axis=1) > 1e-12, frequencies[low + band.argmax(axis=1)], np.nan)

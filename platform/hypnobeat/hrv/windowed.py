@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hypnobeat.hrv import distances, grid, matches, series, symbols
+from hypnobeat.hrv import distances, grid, holes, matches, series, symbols
 from hypnobeat.hrv.multiscale import coarse_grained
+from hypnobeat.hrv.spectrum import STANDARD_BANDS_HZ, BandsHz
 from hypnobeat.hrv.time_domain import time_domain
 
 TOLERANCE_IN_SD = 0.2
@@ -21,6 +22,9 @@ class Windowed:
     run: np.ndarray
     start: np.ndarray
     stop: np.ndarray
+    fill_holes: bool = False
+    """Whether spectra allow for holes. `x` must then be intervals in ms, which end at the seconds `t`."""
+    bands: BandsHz = STANDARD_BANDS_HZ
 
     @cached_property
     def _grid(self) -> tuple[np.ndarray, float]:
@@ -40,6 +44,24 @@ class Windowed:
         """The time that each window's intervals take up."""
         elapsed = np.concatenate([[0], np.cumsum(self.x)]) / 1000
         return elapsed[self.stop] - elapsed[self.start]
+
+    @cached_property
+    def _with_holes(self) -> holes.HoledSeries:
+        return holes.HoledSeries(self.t, self.x, self.run)
+
+    @cached_property
+    def for_spectra(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """`t`, `x`, `start` and `stop`, with the short holes filled if that is asked for."""
+        if not self.fill_holes:
+            return self.t, self.x, self.start, self.stop
+        return self._with_holes.filled(self.start, self.stop)
+
+    @property
+    def has_long_hole(self) -> np.ndarray:
+        """Which windows have a hole that is too long to fill. None has, unless holes are filled."""
+        if not self.fill_holes:
+            return np.zeros(self.start.size, bool)
+        return self._with_holes.has_long_hole(self.start, self.stop)
 
     def _tolerance(self, r: float | None) -> np.ndarray:
         if r is not None:

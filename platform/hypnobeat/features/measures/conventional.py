@@ -3,7 +3,7 @@
 import numpy as np
 
 from hypnobeat.features.declarations import Feature, Kernel
-from hypnobeat.features.measures.linear import BAND_EDGES_HZ, resolved
+from hypnobeat.features.measures.linear import resolved, resolved_in_periodogram
 from hypnobeat.hrv import geometry, lomb, spectrum, turns
 from hypnobeat.hrv.windowed import Windowed
 
@@ -17,7 +17,8 @@ def _ratios(windows: Windowed) -> list[np.ndarray]:
 
 
 def _lomb(windows: Windowed) -> list[np.ndarray]:
-    powers = lomb.band_powers(windows.t, windows.x, windows.start, windows.stop, np.array(BAND_EDGES_HZ))
+    # Every second row is the stretch between two bands, which is empty if they touch.
+    powers = lomb.band_powers(*windows.for_spectra, np.ravel(windows.bands))[::2]
     vlf, lf, hf = resolved(windows, powers)
     return [vlf, lf, hf, lf / hf]
 
@@ -49,11 +50,10 @@ KERNELS = (
             Feature(f"{band}_peak", "Hz", f"frequency of the most power in {band.upper()}")
             for band in ("vlf", "lf", "hf")
         ),
-        lambda windows: resolved(
-            windows, spectrum.band_peaks(windows.t, windows.x, windows.start, windows.stop, BAND_EDGES_HZ)
-        ),
+        lambda windows: resolved_in_periodogram(windows, spectrum.band_peaks(*windows.for_spectra, windows.bands)),
         min_intervals=10,
         method="in the periodogram that gives the band powers",
+        spectral=True,
     ),
     Kernel(
         (
@@ -63,6 +63,7 @@ KERNELS = (
         _lomb,
         min_intervals=10,
         method=f"linear detrending, no taper and no interpolation; {lomb.OVERSAMPLING} times oversampled",
+        spectral=True,
     ),
     Kernel(
         (

@@ -6,22 +6,35 @@ from hypnobeat.features.declarations import Feature, Kernel
 from hypnobeat.hrv import spectrum, spline
 from hypnobeat.hrv.windowed import Windowed
 
-BAND_EDGES_HZ = (0.0033, 0.04, 0.15, 0.4)
-# Under these spans in seconds, a taper cannot tell VLF, LF or HF from the band beside it.
-_SHORTEST_SPANS_S = np.array([[100.0], [50.0], [20.0]])
-
 
 def resolved(windows: Windowed, by_band: np.ndarray) -> np.ndarray:
     """Values for VLF, LF and HF, with NaN where a window is too short for the band."""
     t, start, stop = windows.t, windows.start, windows.stop
     span = t[np.maximum(stop - 1, 0)] - t[np.minimum(start, t.size - 1)]
+    # A taper tells a band from the one beside it only over a few waves at their border: 100, 50 and 20 s by default.
+    vlf, lf, hf = windows.bands
+    shortest_spans = np.round([[4 / vlf[1]], [2 / lf[0]], [3 / hf[0]]], 6)
     # Rounding leaves a trace of power in a constant series, and ratios of traces mean nothing.
-    return np.where(span >= _SHORTEST_SPANS_S, by_band * (by_band > 1e-12), np.nan)
+    return np.where(span >= shortest_spans, by_band * (by_band > 1e-12), np.nan)
+
+
+def resolved_in_periodogram(windows: Windowed, by_band: np.ndarray) -> np.ndarray:
+    """Like `resolved`, and NaN where a line across a long hole would have lowered the power."""
+    return np.where(windows.has_long_hole, np.nan, resolved(windows, by_band))
+
+
+def power_features(bands: spectrum.BandsHz) -> tuple[Feature, ...]:
+    vlf, lf, hf = (f"{low:g} to {high:g} Hz" for low, high in bands)
+    return (
+        Feature("tp", "ms²", f"total power, {bands[0][0]:g} to {bands[-1][1]:g} Hz"),
+        Feature("vlf", "ms²", f"very low frequency power, {vlf}"),
+        Feature("lf", "ms²", f"low frequency power, {lf}"),
+        Feature("hf", "ms²", f"high frequency power, {hf}"),
+    )
 
 
 def _spectral(windows: Windowed) -> list[np.ndarray]:
-    powers = spectrum.band_powers(windows.t, windows.x, windows.start, windows.stop, BAND_EDGES_HZ)
-    vlf, lf, hf = resolved(windows, powers)
+    vlf, lf, hf = resolved_in_periodogram(windows, spectrum.band_powers(*windows.for_spectra, windows.bands))
     return [vlf + lf + hf, vlf, lf, hf, 100 * lf / (lf + hf), 100 * hf / (lf + hf), lf / hf]
 
 
@@ -45,10 +58,7 @@ KERNELS = (
     ),
     Kernel(
         (
-            Feature("tp", "ms²", "total power, 0.0033 to 0.4 Hz"),
-            Feature("vlf", "ms²", "very low frequency power, 0.0033 to 0.04 Hz"),
-            Feature("lf", "ms²", "low frequency power, 0.04 to 0.15 Hz"),
-            Feature("hf", "ms²", "high frequency power, 0.15 to 0.4 Hz"),
+            *power_features(spectrum.STANDARD_BANDS_HZ),
             Feature("nlf", "%", "LF / (LF + HF)"),
             Feature("nhf", "%", "HF / (LF + HF)"),
             Feature("lf_hf", "", "LF / HF"),
@@ -59,5 +69,6 @@ KERNELS = (
             f"cubic spline at {spectrum.RESAMPLING_HZ:g} Hz, straight across holes over "
             f"{spline.LONGEST_CURVED_STEP_S:g} s; linear detrending; Hann periodogram"
         ),
+        spectral=True,
     ),
 )
