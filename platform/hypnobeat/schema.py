@@ -41,7 +41,7 @@ class Scored(IntEnum):
 class Flag(IntEnum):
     """Why an RR interval is not used. The source sets 1 to 3, and cleaning sets the rest.
 
-    For 7 to 9, features use a corrected interval in its place. 10 marks the intervals on both sides of an ectopic beat.
+    For 7 to 9, features use a corrected interval in its place.
     """
 
     PADDING = -1
@@ -56,6 +56,9 @@ class Flag(IntEnum):
     MISSED_BEAT = 8
     EXTRA_BEAT = 9
     ECTOPIC = 10
+    """The interval ends at an ectopic beat."""
+    AFTER_ECTOPIC = 11
+    """The interval leads from an ectopic beat to a sinus beat."""
 
 
 class Rhythm(IntEnum):

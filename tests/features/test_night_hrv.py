@@ -124,4 +124,4 @@ def test_the_default_rule_keeps_a_deep_sinus_arrhythmia_and_rejects_an_ectopic_b
         and not flag_intervals(rr, accepted, NightCleaning())[2:-2].any()
     )
     rr[200:202] = 450, 1750
-    assert flag_intervals(rr, accepted, NightCleaning())[200:202].tolist() == [Flag.SPIKE] * 2
+    assert flag_intervals(rr, accepted, NightCleaning())[200:202].tolist() == [Flag.ECTOPIC, Flag.AFTER_ECTOPIC]

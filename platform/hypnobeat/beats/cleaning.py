@@ -7,6 +7,7 @@ from pydantic import Field
 from scipy import ndimage
 
 from hypnobeat.beats.correction import beat_faults
+from hypnobeat.beats.prematurity import premature_beats
 from hypnobeat.schema import Flag, is_measured
 from hypnobeat.settings import Settings
 
@@ -19,7 +20,7 @@ _RHYTHM_SPAN = 61
 _DEFAULT_SHARE, _USUAL_STEPS, _DEEPEST_ARRHYTHMIA = 0.2, 5, 0.6
 _PREMATURE, _REBOUND = 0.8, 1.3
 
-SpikeRule = Literal["adaptive", "relative", "impulse", "lipponen", "off"]
+SpikeRule = Literal["sinus", "adaptive", "relative", "impulse", "lipponen", "off"]
 
 
 class Cleaning(Settings):
@@ -41,14 +42,25 @@ class Cleaning(Settings):
 class NightCleaning(Cleaning):
     """Which of a night's RR intervals are rejected or corrected."""
 
-    spikes: SpikeRule = "adaptive"
-    """`adaptive` is `relative`, less the peaks of a deep sinus arrhythmia. `lipponen` corrects beats where the
-    others reject them. A stored cohort keeps its rule."""
+    spikes: SpikeRule = "sinus"
+    """`adaptive` is `relative`, less the peaks of a deep sinus arrhythmia. `sinus` also rejects the intervals on both
+    sides of each ectopic beat. `lipponen` corrects beats where the others reject them. A stored cohort keeps its
+    rule."""
 
 
-def flag_intervals(rr: np.ndarray, flag: np.ndarray, cleaning: Cleaning) -> np.ndarray:
-    """A `Flag` for each interval. The source's own flags stay; those of an earlier cleaning do not."""
+def flag_intervals(
+    rr: np.ndarray, flag: np.ndarray, cleaning: Cleaning, ectopic: np.ndarray | None = None
+) -> np.ndarray:
+    """A `Flag` for each interval. The source's own flags stay; those of an earlier cleaning do not.
+
+    `ectopic` marks the ectopic beats. Without it, a rule that needs them finds them by their timing.
+    """
     flag = np.where(is_measured(flag), Flag.ACCEPTED, flag).astype(np.int8)
+    if cleaning.spikes == "sinus":
+        if ectopic is None:
+            ectopic = premature_beats(rr, flag)
+        flag[(flag == Flag.ACCEPTED) & ectopic] = Flag.ECTOPIC
+        flag[1:][(flag[1:] == Flag.ACCEPTED) & ectopic[:-1]] = Flag.AFTER_ECTOPIC
     if cleaning.spikes == "lipponen" and (measured := np.flatnonzero(flag == Flag.ACCEPTED)).size >= 5:
         flag[measured] = _correctable(rr[measured], np.diff(measured) == 1, cleaning)
     flag[(flag == Flag.ACCEPTED) & ((rr < cleaning.shortest) | (rr > cleaning.longest))] = Flag.OUT_OF_RANGE
@@ -58,7 +70,7 @@ def flag_intervals(rr: np.ndarray, flag: np.ndarray, cleaning: Cleaning) -> np.n
     x = rr[kept]
     median = _moving_median(x, 5)
     spike = np.abs(x - median) > _spike_limit(x, median, cleaning)
-    if cleaning.spikes == "adaptive" and spike.any():
+    if cleaning.spikes in ("adaptive", "sinus") and spike.any():
         spike &= ~_sinus_arrhythmia(x, median, min(1, cleaning.spike_share / _DEFAULT_SHARE))
     flag[kept[spike]] = Flag.SPIKE
     if cleaning.outlier_sd is not None:
@@ -68,7 +80,7 @@ def flag_intervals(rr: np.ndarray, flag: np.ndarray, cleaning: Cleaning) -> np.n
 
 def with_spikes_replaced(rr: np.ndarray, flag: np.ndarray) -> np.ndarray:
     """A copy of `rr` in which each spike is the median of the five intervals around it."""
-    kept = np.flatnonzero((flag == Flag.ACCEPTED) | (flag >= Flag.SPIKE))
+    kept = np.flatnonzero((flag == Flag.ACCEPTED) | ((flag >= Flag.SPIKE) & (flag < Flag.ECTOPIC)))
     replaced = rr.copy()
     replaced[kept] = np.where(flag[kept] == Flag.SPIKE, _moving_median(rr[kept], 5), rr[kept])
     return replaced
@@ -81,7 +93,7 @@ def _moving_median(x: np.ndarray, span: int) -> np.ndarray:
 def _spike_limit(x: np.ndarray, median: np.ndarray, cleaning: Cleaning) -> np.ndarray | float:
     if cleaning.spikes in ("off", "lipponen"):
         return np.inf
-    if cleaning.spikes in ("relative", "adaptive"):
+    if cleaning.spikes in ("relative", "adaptive", "sinus"):
         return cleaning.spike_share * median
     spread = _moving_median(np.abs(x - _moving_median(x, _IMPULSE_SPAN)), _IMPULSE_SPAN)
     # A steady rhythm on a coarse grid has a median deviation of 0, which would make every step a spike.

@@ -1,23 +1,65 @@
-"""Ectopic beats, and what they leave of a night's heart rate variability."""
+"""What ectopic beats leave of a night: its burden, the epochs that models cannot read, and its variability."""
 
 import numpy as np
+from scipy import ndimage
 
+from hypnobeat.beats.prematurity import premature_beats, timing_log_odds
 from hypnobeat.schema import EPOCH_S, Flag, Values
 
-_MIN_SINUS_SHARE = 0.25
+# The models bridge a lone ectopic beat well, bigeminy and trigeminy less well, and couplets and runs badly, so these
+# count as so many beats. docs/beats.md has the trials behind the weights and the limit.
+_IN_A_PATTERN, _IN_A_RUN = 2, 3
+_CROWDED_SHARE, _CROWDED_EPOCHS = 0.2, 5
+
+_MIN_SINUS_SHARE = 0.2
+# A beat with these log odds, about 1 in 8, is kept but in doubt.
+_DOUBTFUL = -2.0
+_MAX_INFLATION = 1.3
 
 
-def ectopic_share(flag: np.ndarray) -> float:
-    """The share of the beats that have an ectopic beat's interval on both sides."""
-    beside = flag == Flag.ECTOPIC
-    return float(np.count_nonzero(beside[1:] & beside[:-1]) / max(1, flag.size))
+def ectopic_share(time: np.ndarray, ectopic: np.ndarray, irregular: np.ndarray) -> float | None:
+    """The share of ectopic beats in the epochs whose `irregular` is 0. In fibrillation no beat is on time."""
+    counted = irregular[_epoch_of(time, irregular.size)] == 0
+    return float(ectopic[counted].mean()) if counted.any() else None
+
+
+def crowded_epochs(night: Values) -> np.ndarray:
+    """Marks the epochs with so many ectopic beats around them that stages and apnea labels cannot be trusted.
+
+    The models read the intervals alone and clean them afresh, so this does too.
+    """
+    epochs = int(night["n_epochs"])
+    epoch = _epoch_of(night["beat_time"], epochs)
+    ectopic = np.flatnonzero(premature_beats(night["rr"], night["rr_flag"]))
+    gaps = np.diff(ectopic, prepend=-np.inf, append=np.inf)
+    nearest = np.minimum(gaps[:-1], gaps[1:])
+    weight = np.select([nearest == 1, nearest <= 3], [_IN_A_RUN, _IN_A_PATTERN], 1)
+    load, beats = (
+        ndimage.convolve1d(own, np.ones(_CROWDED_EPOCHS), mode="constant")
+        for own in (np.bincount(epoch[ectopic], weight, epochs), np.bincount(epoch, minlength=epochs))
+    )
+    return load > _CROWDED_SHARE * beats
 
 
 def hrv_problem(night: Values, used_epochs: np.ndarray) -> str:
     """Why the HRV of the marked epochs must be withheld, or "" if it need not be."""
-    epoch = (night["beat_time"] // EPOCH_S).astype(np.int64).clip(max=used_epochs.size - 1)
-    flag = night["rr_flag"][used_epochs[epoch]]
-    sinus, ectopic = np.count_nonzero(flag == Flag.ACCEPTED), np.count_nonzero(flag == Flag.ECTOPIC)
-    if sinus < _MIN_SINUS_SHARE * (sinus + ectopic):
-        return f"ectopic beats leave only {sinus / (sinus + ectopic):.0%} of its intervals between two sinus beats"
+    rr, flag = night["rr"], night["rr_flag"]
+    used = used_epochs[_epoch_of(night["beat_time"], used_epochs.size)]
+    accepted, beside_ectopic = used & (flag == Flag.ACCEPTED), used & (flag >= Flag.ECTOPIC)
+    sinus, lost = np.count_nonzero(accepted), np.count_nonzero(beside_ectopic)
+    if sinus < _MIN_SINUS_SHARE * (sinus + lost):
+        return f"ectopic beats leave only {sinus / (sinus + lost):.0%} of its intervals between two sinus beats"
+    doubtful = timing_log_odds(rr, flag) > _DOUBTFUL
+    sure = accepted & ~doubtful & ~np.roll(doubtful, 1)
+    if _rmssd(rr, accepted) > _MAX_INFLATION * _rmssd(rr, sure):
+        return "its ectopic beats cannot be told from its sinus beats, and would inflate the variability"
     return ""
+
+
+def _rmssd(rr: np.ndarray, kept: np.ndarray) -> float:
+    steps = np.diff(rr)[kept[1:] & kept[:-1]]
+    return float(np.sqrt(np.mean(steps**2))) if steps.size else 0.0
+
+
+def _epoch_of(time: np.ndarray, epochs: int) -> np.ndarray:
+    return (time // EPOCH_S).astype(np.int64).clip(max=epochs - 1)

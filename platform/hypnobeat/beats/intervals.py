@@ -9,6 +9,12 @@ from hypnobeat.schema import Flag
 
 def rr_intervals(beats: Beats, cleaning: Cleaning) -> tuple[np.ndarray, np.ndarray]:
     """The interval in ms that ends at each beat, and its `Flag`."""
+    rr, flag = measured_intervals(beats)
+    return rr, flag_intervals(rr, flag, cleaning, beats.ectopic)
+
+
+def measured_intervals(beats: Beats) -> tuple[np.ndarray, np.ndarray]:
+    """The intervals before cleaning, with the source's own flags."""
     measured = np.diff(beats.time, prepend=np.nan) * 1000 if beats.rr is None else beats.rr
     # Subtracting large times leaves noise that would turn equal intervals into unequal ones.
     rr = np.round(measured, 6)
@@ -19,4 +25,4 @@ def rr_intervals(beats: Beats, cleaning: Cleaning) -> tuple[np.ndarray, np.ndarr
     if beats.unusable is not None:
         flag[beats.unusable] = Flag.UNUSABLE_SIGNAL
     flag[np.isnan(rr)] = Flag.NO_INTERVAL
-    return rr, flag_intervals(rr, flag, cleaning)
+    return rr, flag

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hypnobeat import schema
-from hypnobeat.beats.cleaning import Cleaning
+from hypnobeat.beats.cleaning import Cleaning, flag_intervals
 from hypnobeat.beats.ectopy import ectopic_share
-from hypnobeat.beats.intervals import rr_intervals
+from hypnobeat.beats.intervals import measured_intervals
+from hypnobeat.beats.morphology import ectopic_beats
+from hypnobeat.beats.prematurity import premature_beats
 from hypnobeat.beats.rhythm import irregular_epochs, irregular_share
 from hypnobeat.errors import InputError
 from hypnobeat.hrv.grid import grid_step
@@ -43,8 +45,10 @@ def night_values(record: str, night: Night, attributes: Attributes, cleaning: Cl
     stage = schema.aasm_stages(scored)
     apnea = None if night.apnea is None else _to_length(night.apnea, math.ceil(duration / 60), -1)
     quality = None if night.signal_quality is None else _to_length(night.signal_quality, epochs, np.nan)
-    of_heart = _of_beats(heart, cleaning, duration) if isinstance(heart, Beats) else _of_heart_rate(heart, duration)
-    irregular = irregular_epochs(of_heart | {"n_epochs": epochs})
+    if isinstance(heart, Beats):
+        of_heart = _of_beats(heart, cleaning, duration, epochs)
+    else:
+        of_heart = _of_heart_rate(heart, duration, epochs)
     return {
         "subject": record,
         "simulated": 0,
@@ -59,8 +63,7 @@ def night_values(record: str, night: Night, attributes: Attributes, cleaning: Cl
         "n_events": events.onset.size if events else -1,
         "night_quality": None if quality is None else float(np.nanmean(quality)),
         **of_heart,
-        "irregular": irregular,
-        "irregular_share": irregular_share(irregular),
+        "irregular_share": irregular_share(of_heart["irregular"]),
         "stage": stage,
         "stage_rk": scored,
         "signal_quality": quality,
@@ -71,24 +74,27 @@ def night_values(record: str, night: Night, attributes: Attributes, cleaning: Cl
     }
 
 
-def _of_beats(beats: Beats, cleaning: Cleaning, duration: float) -> dict[str, Any]:
-    rr, flag = rr_intervals(beats, cleaning)
+def _of_beats(beats: Beats, cleaning: Cleaning, duration: float, epochs: int) -> dict[str, Any]:
+    rr, flag = measured_intervals(beats)
+    ectopic = premature_beats(rr, flag) if beats.ectopic is None else beats.ectopic
+    flag = flag_intervals(rr, flag, cleaning, ectopic)
+    series = {"beat_time": beats.time, "rr": rr, "rr_flag": flag}
+    irregular = irregular_epochs(series | {"n_epochs": epochs})
     measured, accepted = flag != Flag.NO_INTERVAL, flag == Flag.ACCEPTED
     return {
         "n_beats": beats.time.size,
         "rejected_share": 1 - accepted.sum() / measured.sum() if measured.any() else None,
         "night_coverage": min(1.0, rr[accepted].sum() / 1000 / duration),
-        "ectopic_share": ectopic_share(flag),
+        "ectopic_share": ectopic_share(beats.time, ectopic, irregular),
         "optical": int(beats.is_optical),
         "beat_source": beats.source,
         "beat_resolution": round(grid_step(rr[accepted]), 6) if beats.resolution is None else beats.resolution,
-        "beat_time": beats.time,
-        "rr": rr,
-        "rr_flag": flag,
+        "irregular": irregular,
+        **series,
     }
 
 
-def _of_heart_rate(rate: HeartRate, duration: float) -> dict[str, Any]:
+def _of_heart_rate(rate: HeartRate, duration: float, epochs: int) -> dict[str, Any]:
     """No beats are invented, so no beat-to-beat measure can be taken of such a night."""
     steps = np.diff(rate.time)
     return {
@@ -96,6 +102,7 @@ def _of_heart_rate(rate: HeartRate, duration: float) -> dict[str, Any]:
         "night_coverage": steps[steps <= schema.MAX_HR_STEP_S].sum() / duration,
         "optical": 0,
         "beat_source": "heart rate",
+        "irregular": np.full(epochs, -1, np.int8),
         "beat_time": np.empty(0),
         "rr": np.empty(0),
         "rr_flag": np.empty(0, np.int8),
@@ -110,21 +117,25 @@ def with_beats_detected(night: Night, ecg: Ecg) -> Night:
 
     remedy = "Check that the channel is an ECG, or name another with --channel"
     try:
-        found, account = detection.detect(ecg.signal, ecg.fs), ecg.account
+        lead, found, account = ecg, detection.detect(ecg.signal, ecg.fs), ecg.account
         for label, read in ecg.spares.items():
             if _usable_share(found) < _DEAD_BELOW:
                 spare = read()
                 if _usable_share(other := detection.detect(spare.signal, spare.fs)) > 1.2 * _usable_share(found):
                     warning = f"its first ECG channel is mostly flat or noise, so '{label}' was used"
-                    found, account = other, ecg.account.joined(Account(used={label: "the ECG"}, warnings=[warning]))
+                    lead, found = spare, other
+                    account = ecg.account.joined(Account(used={label: "the ECG"}, warnings=[warning]))
     except ValueError as error:
         raise InputError(ecg.path, str(error), remedy) from None
     if not _usable_share(found):
         raise InputError(ecg.path, "the ECG has no usable heartbeats: it is flat, missing or noise throughout", remedy)
     accounts = {**night.accounts, ecg.path: night.accounts.get(ecg.path, Account()).joined(account)}
+    ectopic = ectopic_beats(np.asarray(lead.signal).reshape(-1), lead.fs, found.time, found.unusable)
     return replace(
         night,
-        heart=Beats(found.time_on_grid, "detected", detection.STEP_MS, unusable=found.unusable, start=ecg.start),
+        heart=Beats(
+            found.time_on_grid, "detected", detection.STEP_MS, unusable=found.unusable, start=ecg.start, ectopic=ectopic
+        ),
         signal_quality=found.epoch_quality(),
         duration=max(night.duration or 0.0, found.duration),
         accounts=accounts,

@@ -20,6 +20,8 @@ _REASONS = {
     Flag.MISPLACED_BEAT: "Corrected: an ectopic or misplaced beat",
     Flag.MISSED_BEAT: "Corrected: a missed beat",
     Flag.EXTRA_BEAT: "Corrected: an extra beat",
+    Flag.ECTOPIC: "Rejected: it ends at an ectopic beat",
+    Flag.AFTER_ECTOPIC: "Rejected: it follows an ectopic beat",
 }
 
 

@@ -24,7 +24,7 @@ from hypnobeat.store.writer import TableWriter
 from hypnobeat.workspace import Workspace
 
 _NIGHTS = "nights.zarr"
-_ADDED_LATER = ("irregular", "irregular_share")
+_OF_RHYTHM = ("irregular", "irregular_share", "ectopic_share", "optical")
 
 
 @dataclass(frozen=True)
@@ -182,9 +182,10 @@ def _examine(method: IngestMethod | None, work: tuple[StoredRecord, Recording | 
 
 
 def _differences(stored: StoredRecord, values: Mapping[str, Any]) -> list[str]:
-    if "irregular" not in stored.row.checksums:
-        # The first release stored no rhythm, and its nights are whole without it.
-        values = {name: value for name, value in values.items() if name not in _ADDED_LATER}
+    if "optical" not in stored.row.scalars:
+        # Earlier releases stored no rhythm, or that of another rule, and their nights are whole as they are.
+        values = {name: value for name, value in values.items() if name not in _OF_RHYTHM}
+        values |= {name: stored[name] for name in _OF_RHYTHM if name in stored.row.checksums | stored.row.scalars}
     ours, fresh = stored.row, encode(stored.name, "", values, schema.NIGHT_VARIABLES).row
     kept, read = ({"n_events": -1} | row.scalars for row in (ours, fresh))
     names = [name for name in kept | read if kept.get(name) != read.get(name)]

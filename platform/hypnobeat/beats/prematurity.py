@@ -1,0 +1,97 @@
+"""Ectopic beats by their timing alone. docs/beats.md has the accuracy."""
+
+import numpy as np
+from scipy import ndimage
+
+from hypnobeat.beats.networks import networks
+from hypnobeat.schema import Flag
+
+CERTAIN = 8.0
+"""The log odds beyond which no beat is judged."""
+
+_PLAUSIBLE_MS = (200, 3000)
+_MIN_INTERVALS = 12
+# A beat is considered only if its interval is this much shorter than a neighbour or than the usual one.
+_LEAST_PREMATURITY = 0.07
+_NEIGHBOURS, _LONGEST_RUN = 6, 32
+_NEAR_SPAN, _USUAL_SPAN, _FAR_SPAN = 11, 61, 301
+# Steps under this share of an interval are lost in the sampling grid and a detector's jitter.
+_JITTER = 0.005
+
+
+def readable_intervals(rr: np.ndarray, flag: np.ndarray) -> np.ndarray:
+    """The positions of the intervals that tell of the rhythm, whatever cleaning or a source's labels made of them."""
+    return np.flatnonzero((flag != Flag.UNUSABLE_SIGNAL) & (rr > _PLAUSIBLE_MS[0]) & (rr < _PLAUSIBLE_MS[1]))
+
+
+def premature_beats(rr: np.ndarray, flag: np.ndarray) -> np.ndarray:
+    """Marks the beats that their timing shows to be ectopic."""
+    return timing_log_odds(rr, flag) > 0
+
+
+def timing_log_odds(rr: np.ndarray, flag: np.ndarray) -> np.ndarray:
+    """For each beat, the log odds that it is ectopic, from the intervals around it."""
+    odds = np.full(rr.size, -CERTAIN)
+    beats, features = timing_features(rr, flag)
+    if beats.size:
+        odds[beats] = networks()["timing"].log_odds(features).clip(-CERTAIN, CERTAIN)
+    return odds
+
+
+def timing_features(rr: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The beats that are early enough to be considered, and a row for each."""
+    kept = readable_intervals(rr, flag)
+    if kept.size < _MIN_INTERVALS:
+        return kept[:0], np.empty((0, 0))
+    x = np.log(rr[kept] / 1000)
+    padded = np.pad(x, _NEIGHBOURS, mode="reflect")
+    around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
+    before, after = around[:, _NEIGHBOURS - 1], around[:, _NEIGHBOURS + 1]
+    # A premature beat and its pause average to about one sinus interval, so this level holds in bigeminy too.
+    pairs = np.logaddexp(x, after) - np.log(2)
+    near, usual = _moving_percentile(pairs, 50, _NEAR_SPAN), _moving_percentile(pairs, 60, _USUAL_SPAN)
+    is_early = x < np.maximum(np.maximum(before, after), usual) - _LEAST_PREMATURITY
+    early = np.flatnonzero(is_early & (np.diff(kept, append=-1) == 1))
+
+    step, second_step = np.abs(x - before), np.abs(x - around[:, _NEIGHBOURS - 2])
+    unrest = _JITTER + np.column_stack(
+        [
+            _moving_percentile(step, 25, _USUAL_SPAN)[early],
+            _moving_percentile(step, 50, _USUAL_SPAN)[early],
+            _moving_percentile(step, 80, _USUAL_SPAN)[early],
+            _moving_percentile(second_step, 50, _USUAL_SPAN)[early],
+            _moving_percentile(step, 25, _FAR_SPAN)[early],
+            _moving_percentile(step, 90, _FAR_SPAN)[early],
+        ]
+    )
+    steps = np.diff(around[early, _NEIGHBOURS - 3 : _NEIGHBOURS + 4])
+    levels = np.column_stack([around[early], usual[early], _moving_percentile(pairs, 50, _FAR_SPAN)[early]])
+    features = [
+        np.arcsinh((levels - near[early, None]) / 0.1),
+        np.arcsinh(steps / 0.05) / 2,
+        np.arcsinh(steps / unrest[:, :1] / 3) / 2,
+        np.log(unrest / 0.03),
+        3 * near[early, None],
+        _edge_of_run(x, early, -1),
+        _edge_of_run(x, early, 1),
+    ]
+    return kept[early], np.hstack(features)
+
+
+def _edge_of_run(x: np.ndarray, beats: np.ndarray, direction: int) -> np.ndarray:
+    """The sharpest step up out of the short intervals before or after each beat, and how far away it is.
+
+    A run of ectopic beats starts and stops within a beat, whereas an arousal speeds the heart up over several.
+    """
+    onward = x[(beats[:, None] + direction * np.arange(_LONGEST_RUN + 2)).clip(0, x.size - 1)]
+    longest = np.maximum.accumulate(onward[:, :-2], axis=1)
+    step = onward[:, 1:-1] - longest
+    # The interval of a missed beat is a step too, but the next one is short again.
+    lasting = np.minimum(onward[:, 1:-1], onward[:, 2:]) - longest
+    at, rows = lasting.argmax(axis=1), np.arange(beats.size)
+    heights = np.column_stack([step.max(axis=1), step[rows, at], lasting[rows, at], longest[rows, at] - x[beats]])
+    return np.column_stack([np.arcsinh(heights / 0.1), np.log1p(at) / 2])
+
+
+def _moving_percentile(x: np.ndarray, percent: int, span: int) -> np.ndarray:
+    return ndimage.percentile_filter(x, percent, size=min(span, x.size), mode="mirror")

@@ -1,0 +1,110 @@
+"""Rhythms too steady for a sinus node: a pacemaker's, and values that a device held or a program filled in.
+
+Each function takes readable intervals in ms, with the epoch that each ends in, and marks epochs. docs/beats.md says how
+near real hearts come to these limits.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+# Real hearts repeat an interval up to 16 times on a 10 ms grid.
+_MIN_REPEATS = 40
+# Rounding to whole ms leaves 0.3 to 0.5 ms around a line, and the steadiest real hearts 1 ms.
+_LINE_BEATS, _LINE_SCATTER_MS = 30, 0.6
+_MADE_UP_SHARE = 0.5
+
+# Pacemakers rest at 40 to 100 beats a minute.
+_PACED_MS = (590, 1520)
+# A detector's jitter and its sampling grid scatter paced intervals by up to this standard deviation.
+_JITTER_MS = 9.0
+# An interval further than this share from the usual one belongs to an ectopic or a missed beat.
+_STRAY = 0.06
+_MIN_INTERVALS = 8
+# A fixed rate: the epochs' means stay within 0.25 % for 15 minutes.
+_FIXED_EPOCHS, _FIXED_RANGE = 31, 0.0025
+# A drifting rate: they stay within 2.5 % for an hour, and follow a smooth curve.
+_DRIFT_EPOCHS, _DRIFT_RANGE, _DRIFT_BEND = 121, 0.025, 0.0018
+
+# Demand pacing: runs of intervals lie at one value, the floor rate's, and next to none lie beyond it.
+_RUN, _MIN_RUNS = 12, 25
+_AT_FLOOR_MS, _RUN_AT_FLOOR_MS = 12, 2
+_MIN_EXACT_RUNS, _MAX_BEYOND_FLOOR = 0.7, 0.03
+_PACED_SHARE = 1 / 3
+
+
+def frozen_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
+    """One interval is repeated."""
+    run = np.cumsum(np.abs(np.diff(rr, prepend=0)) > 0.01)
+    return _share(epoch, np.bincount(run)[run] >= _MIN_REPEATS, epochs) >= _MADE_UP_SHARE
+
+
+def filled_in_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
+    """The intervals lie on a sloping line."""
+    if rr.size < _LINE_BEATS:
+        return np.zeros(epochs, bool)
+    ramp = np.arange(_LINE_BEATS) - (_LINE_BEATS - 1) / 2
+    # A slight bend is allowed, since a line over time or in heart rate is a curve over beats.
+    shapes = np.linalg.qr(np.vander(ramp, 3, increasing=True))[0].T
+    level, slope, bend = (np.correlate(rr, shape) for shape in shapes)
+    scatter = np.correlate(rr**2, np.ones(_LINE_BEATS)) - level**2 - slope**2 - bend**2
+    # A run of equal intervals on a coarse grid is a line too, but a level one.
+    starts = (scatter < _LINE_BEATS * _LINE_SCATTER_MS**2) & (np.abs(slope) > 0.01)
+    on_line = np.convolve(starts, np.ones(_LINE_BEATS)) > 0
+    return _share(epoch, on_line, epochs) >= _MADE_UP_SHARE
+
+
+def paced_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
+    """A pacemaker sets the rate throughout, or whenever the heart's own falls to a floor."""
+    paced = _steady_epochs(epoch, rr, epochs)
+    floor = _floor_interval(rr)
+    if floor is not None:
+        paced |= _share(epoch, np.abs(rr - floor) <= _AT_FLOOR_MS, epochs) >= _PACED_SHARE
+    return paced
+
+
+def _steady_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
+    steady = np.zeros(epochs, bool)
+    usual = np.abs(rr / ndimage.median_filter(rr, min(31, rr.size), mode="mirror") - 1) < _STRAY
+    count, total, squares = (np.bincount(epoch[usual], rr[usual] ** power, epochs) for power in range(3))
+    judged = np.flatnonzero(count >= _MIN_INTERVALS)
+    mean = total[judged] / count[judged]
+    scatter = np.sqrt(np.maximum(0, squares[judged] / count[judged] - mean**2))
+    level = np.log(mean)
+    bend = np.abs(level - ndimage.uniform_filter1d(level, 3)) * 3
+
+    for span, widest, most_bend in ((_FIXED_EPOCHS, _FIXED_RANGE, np.inf), (_DRIFT_EPOCHS, _DRIFT_RANGE, _DRIFT_BEND)):
+        if judged.size < span:
+            continue
+        low, high = (ndimage.percentile_filter(level, percent, span, mode="mirror") for percent in (15, 85))
+        jitter, usual_bend = (ndimage.median_filter(own, span, mode="mirror") for own in (scatter, bend))
+        is_core = (high - low < widest) & (jitter < _JITTER_MS) & (usual_bend < most_bend)
+        is_core &= (mean > _PACED_MS[0]) & (mean < _PACED_MS[1])
+        # Near either end of the recording the mirrored window would count the same epochs twice.
+        is_core[: span // 2] = is_core[judged.size - span // 2 :] = False
+        # The stretch reaches as far as the windows that found it, but only epochs like theirs belong to it.
+        lowest = ndimage.minimum_filter1d(np.where(is_core, low - widest / 2, np.inf), span)
+        highest = ndimage.maximum_filter1d(np.where(is_core, high + widest / 2, -np.inf), span)
+        most_scatter = ndimage.maximum_filter1d(np.where(is_core, 2 * jitter + 1, 0), span)
+        steady[judged] |= (level >= lowest) & (level <= highest) & (scatter <= most_scatter)
+    return steady
+
+
+def _floor_interval(rr: np.ndarray) -> float | None:
+    runs = rr[: rr.size // _RUN * _RUN].reshape(-1, _RUN)
+    means = np.sort(runs[np.ptp(runs, axis=1) <= 2 * _AT_FLOOR_MS].mean(axis=1))
+    means = means[(means > _PACED_MS[0]) & (means < _PACED_MS[1])]
+    if means.size < _MIN_RUNS:
+        return None
+    alike = np.searchsorted(means, means + _RUN_AT_FLOOR_MS) - np.searchsorted(means, means - _RUN_AT_FLOOR_MS)
+    floor = float(means[alike.argmax()])
+    near = np.count_nonzero(np.abs(means - floor) <= _AT_FLOOR_MS)
+    at_floor = np.count_nonzero(np.abs(rr - floor) <= _AT_FLOOR_MS)
+    # A still longer interval is that of a missed beat.
+    beyond = np.count_nonzero((rr > floor + _AT_FLOOR_MS) & (rr < 1.3 * floor))
+    if alike.max() >= max(_MIN_RUNS, _MIN_EXACT_RUNS * near) and beyond <= _MAX_BEYOND_FLOOR * at_floor:
+        return floor
+    return None
+
+
+def _share(epoch: np.ndarray, marked: np.ndarray, epochs: int) -> np.ndarray:
+    return np.bincount(epoch, marked, epochs) / np.maximum(1, np.bincount(epoch, minlength=epochs))
