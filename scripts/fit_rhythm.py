@@ -46,7 +46,9 @@ def main() -> None:
     show("RMSSD over that of the labelled sinus beats; NaN is withheld", ratios)
     show("Fibrillation", scores.fibrillation_table(records, folds))
     show("Cohorts without a known arrhythmia", scores.ordinary_table(records, folds))
-    show("Planted ectopy", planting.planting_table(records, folds))
+    planted = planting.planted_epochs(records, folds)
+    show("Planted ectopy, by its load", planting.harm_by_load(planted))
+    show("Planted ectopy, in the epochs that are kept", planting.harm_by_pattern(planted))
     if given.save:
         save_networks(fit_networks(given.data, records))
 

@@ -8,6 +8,7 @@ from rhythm.recordings import Record, night_of
 from rhythm.scores import Folds, held_out
 from sklearn.metrics import cohen_kappa_score
 
+from hypnobeat.beats.ectopy import ectopic_load
 from hypnobeat.beats.rhythm import epoch_rhythm
 from hypnobeat.models.builtin import builtin_model
 from hypnobeat.schema import EPOCH_S, Rhythm, Values
@@ -16,6 +17,7 @@ from hypnobeat.sleep.periods import SleepPeriods
 
 # The stager's classes for the codes of `Stage`, with unscored last.
 _CLASSES = np.array([0, 1, 1, 2, 3, -1])
+_LOAD_EDGES = (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, np.inf)
 
 
 def patterns(time: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -27,7 +29,6 @@ def patterns(time: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray
     }
     couplets = isolated_beats(time.size, 0.05, rng)
     return {
-        "none": beat < 0,
         **isolated,
         "couplets, 10%": couplets | np.roll(couplets, 1),
         "bigeminy, 5 minutes in 20": in_bout & (beat % 2 == 0),
@@ -58,24 +59,47 @@ def predicted(model_name: str, night: Values) -> np.ndarray:
     return labels.repeat(2 if model.per == "minute" else 1)[: night["n_epochs"]]
 
 
-def planting_table(records: Sequence[Record], folds: Folds) -> pd.DataFrame:
-    """False apnea in hugcdn's controls, and kappa on slpdb: in all epochs, and in those of a sinus rhythm."""
+def planted_epochs(records: Sequence[Record], folds: Folds) -> pd.DataFrame:
+    """A row for each epoch and pattern: apnea labels for hugcdn's controls, and stages for slpdb."""
     parts = []
     for record in held_out(records, folds, "hugcdn", "slpdb"):
         is_control = record.cohort == "hugcdn" and record.name.startswith("C")
         if not is_control and record.cohort != "slpdb":
             continue
+        model_name = "apnea-minutes" if is_control else "staging"
+        unplanted = predicted(model_name, record.night)
         for pattern, night, own in planted_nights(record):
-            label = predicted("apnea-minutes" if is_control else "staging", night)
-            truth = 0 if is_control else _CLASSES[record.night["stage"][own]]
-            columns = {"label": label, "truth": truth, "kept": epoch_rhythm(night) == Rhythm.SINUS}
-            parts.append(pd.DataFrame(columns | {"pattern": pattern, "is_control": is_control}))
-    rows = []
-    for pattern, epochs in pd.concat(parts).query("label >= 0 and truth >= 0").groupby("pattern", sort=False):
-        row = {"pattern": pattern, "left out %": 100 * (1 - epochs["kept"].mean())}
-        for name, own in {"all": epochs, "kept": epochs[epochs["kept"]]}.items():
-            controls, scored = own[own["is_control"]], own[~own["is_control"]]
-            row[f"apnea %, {name}"] = 100 * controls["label"].mean()
-            row[f"kappa, {name}"] = cohen_kappa_score(scored["truth"], scored["label"]) if len(scored) else np.nan
-        rows.append(row)
+            columns = {
+                "pattern": pattern,
+                "is_control": is_control,
+                "truth": 0 if is_control else _CLASSES[record.night["stage"][own]],
+                "label": predicted(model_name, night),
+                "unplanted": unplanted[own],
+                "load": ectopic_load(night),
+                "kept": epoch_rhythm(night) == Rhythm.SINUS,
+            }
+            parts.append(pd.DataFrame(columns))
+    return pd.concat(parts).query("label >= 0 and truth >= 0 and unplanted >= 0")
+
+
+def harm_by_load(epochs: pd.DataFrame) -> pd.DataFrame:
+    bins = pd.cut(epochs["load"], _LOAD_EDGES, right=False)
+    return pd.DataFrame([{"load": load} | _harm(own) for load, own in epochs.groupby(bins, observed=True)])
+
+
+def harm_by_pattern(epochs: pd.DataFrame) -> pd.DataFrame:
+    """The harm that is left in the epochs of a sinus rhythm."""
+    rows = [
+        {"pattern": pattern, "left out %": 100 * (1 - own["kept"].mean())} | _harm(own[own["kept"]])
+        for pattern, own in epochs.groupby("pattern", sort=False)
+    ]
     return pd.DataFrame(rows)
+
+
+def _harm(epochs: pd.DataFrame) -> dict[str, float]:
+    controls, scored = epochs[epochs["is_control"]], epochs[~epochs["is_control"]]
+    row: dict[str, float] = {"epochs": len(epochs)}
+    for name, column in {"planted": "label", "unplanted": "unplanted"}.items():
+        row[f"apnea %, {name}"] = 100 * controls[column].mean()
+        row[f"kappa, {name}"] = cohen_kappa_score(scored["truth"], scored[column]) if len(scored) else np.nan
+    return row

@@ -11,9 +11,11 @@ from hypnobeat.schema import EPOCH_S, Flag, Values
 _IN_A_PATTERN, _IN_A_RUN = 2, 3
 _CROWDED_SHARE, _CROWDED_EPOCHS = 0.2, 5
 
-_MIN_SINUS_SHARE = 0.2
+# With less left, the sinus beats no longer stand for the night. Trigeminy leaves intervals, but no step between two.
+_MIN_SINUS_SHARE, _MIN_STEP_SHARE = 0.2, 0.05
 # A beat with these log odds, about 1 in 8, is kept but in doubt.
 _DOUBTFUL = -2.0
+# The beats in doubt may raise RMSSD by this factor at most.
 _MAX_INFLATION = 1.3
 
 
@@ -24,7 +26,12 @@ def ectopic_share(time: np.ndarray, ectopic: np.ndarray, irregular: np.ndarray) 
 
 
 def crowded_epochs(night: Values) -> np.ndarray:
-    """Marks the epochs with so many ectopic beats around them that stages and apnea labels cannot be trusted.
+    """Marks the epochs with so many ectopic beats around them that stages and apnea labels cannot be trusted."""
+    return ectopic_load(night) > _CROWDED_SHARE
+
+
+def ectopic_load(night: Values) -> np.ndarray:
+    """For each epoch, the weighted share of the beats around it that are ectopic.
 
     The models read the intervals alone and clean them afresh, so this does too.
     """
@@ -38,26 +45,38 @@ def crowded_epochs(night: Values) -> np.ndarray:
         ndimage.convolve1d(own, np.ones(_CROWDED_EPOCHS), mode="constant")
         for own in (np.bincount(epoch[ectopic], weight, epochs), np.bincount(epoch, minlength=epochs))
     )
-    return load > _CROWDED_SHARE * beats
+    return load / np.maximum(1, beats)
 
 
 def hrv_problem(night: Values, used_epochs: np.ndarray) -> str:
     """Why the HRV of the marked epochs must be withheld, or "" if it need not be."""
     rr, flag = night["rr"], night["rr_flag"]
     used = used_epochs[_epoch_of(night["beat_time"], used_epochs.size)]
-    accepted, beside_ectopic = used & (flag == Flag.ACCEPTED), used & (flag >= Flag.ECTOPIC)
-    sinus, lost = np.count_nonzero(accepted), np.count_nonzero(beside_ectopic)
-    if sinus < _MIN_SINUS_SHARE * (sinus + lost):
-        return f"ectopic beats leave only {sinus / (sinus + lost):.0%} of its intervals between two sinus beats"
+    accepted = used & (flag == Flag.ACCEPTED)
+    sinus_or_not = accepted | (used & ((flag >= Flag.ECTOPIC) | (flag == Flag.MARKED_ABNORMAL)))
+    sinus, total = np.count_nonzero(accepted), np.count_nonzero(sinus_or_not)
+    if sinus < _MIN_SINUS_SHARE * total:
+        return f"ectopic beats leave only {sinus / total:.0%} of its intervals between two sinus beats"
+    if _steps(rr, accepted).size < _MIN_STEP_SHARE * _steps(rr, sinus_or_not).size:
+        return "ectopic beats are so frequent that it hardly ever has three sinus beats in a row"
     doubtful = timing_log_odds(rr, flag) > _DOUBTFUL
     sure = accepted & ~doubtful & ~np.roll(doubtful, 1)
-    if _rmssd(rr, accepted) > _MAX_INFLATION * _rmssd(rr, sure):
+    if _rmssd(rr, accepted) <= _MAX_INFLATION * _rmssd(rr, sure):
+        return ""
+    if (flag >= Flag.ECTOPIC).any():
         return "its ectopic beats cannot be told from its sinus beats, and would inflate the variability"
-    return ""
+    return (
+        "its cleaning kept beats that seem ectopic and would inflate the variability; "
+        "if it was stored under another rule, ingest it anew with cleaning.spikes=sinus"
+    )
+
+
+def _steps(rr: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    return np.diff(rr)[kept[1:] & kept[:-1]]
 
 
 def _rmssd(rr: np.ndarray, kept: np.ndarray) -> float:
-    steps = np.diff(rr)[kept[1:] & kept[:-1]]
+    steps = _steps(rr, kept)
     return float(np.sqrt(np.mean(steps**2))) if steps.size else 0.0
 
 

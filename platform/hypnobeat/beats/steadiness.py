@@ -11,16 +11,18 @@ from scipy import ndimage
 _MIN_REPEATS = 40
 # Rounding to whole ms leaves 0.3 to 0.5 ms around a line, and the steadiest real hearts 1 ms.
 _LINE_BEATS, _LINE_SCATTER_MS = 30, 0.6
+# A line slopes if its slope is so many standard errors from 0.
+_SLOPE_ERRORS = 4
 _MADE_UP_SHARE = 0.5
 
 # Pacemakers rest at 40 to 100 beats a minute.
 _PACED_MS = (590, 1520)
 # A detector's jitter and its sampling grid scatter paced intervals by up to this standard deviation.
-_JITTER_MS = 9.0
+_JITTER_MS = 12.0
 # An interval further than this share from the usual one belongs to an ectopic or a missed beat.
 _STRAY = 0.06
 _MIN_INTERVALS = 8
-# A fixed rate: the epochs' means stay within 0.25 % for 15 minutes.
+# A fixed rate: the epochs' means stay within 0.25 % for 15 minutes, besides what jitter adds.
 _FIXED_EPOCHS, _FIXED_RANGE = 31, 0.0025
 # A drifting rate: they stay within 2.5 % for an hour, and follow a smooth curve.
 _DRIFT_EPOCHS, _DRIFT_RANGE, _DRIFT_BEND = 121, 0.025, 0.0018
@@ -47,8 +49,9 @@ def filled_in_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarr
     shapes = np.linalg.qr(np.vander(ramp, 3, increasing=True))[0].T
     level, slope, bend = (np.correlate(rr, shape) for shape in shapes)
     scatter = np.correlate(rr**2, np.ones(_LINE_BEATS)) - level**2 - slope**2 - bend**2
-    # A run of equal intervals on a coarse grid is a line too, but a level one.
-    starts = (scatter < _LINE_BEATS * _LINE_SCATTER_MS**2) & (np.abs(slope) > 0.01)
+    deviation = np.sqrt(np.maximum(0, scatter) / _LINE_BEATS)
+    # A pacemaker's intervals, or equal ones on a coarse grid, lie on a line too, but on one that is level.
+    starts = (deviation < _LINE_SCATTER_MS) & (np.abs(slope) > _SLOPE_ERRORS * deviation + 0.01)
     on_line = np.convolve(starts, np.ones(_LINE_BEATS)) > 0
     return _share(epoch, on_line, epochs) >= _MADE_UP_SHARE
 
@@ -72,7 +75,8 @@ def _steady_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray
     level = np.log(mean)
     bend = np.abs(level - ndimage.uniform_filter1d(level, 3)) * 3
 
-    for span, widest, most_bend in ((_FIXED_EPOCHS, _FIXED_RANGE, np.inf), (_DRIFT_EPOCHS, _DRIFT_RANGE, _DRIFT_BEND)):
+    fixed_range = _FIXED_RANGE + scatter / np.sqrt(count[judged]) / mean
+    for span, widest, most_bend in ((_FIXED_EPOCHS, fixed_range, np.inf), (_DRIFT_EPOCHS, _DRIFT_RANGE, _DRIFT_BEND)):
         if judged.size < span:
             continue
         low, high = (ndimage.percentile_filter(level, percent, span, mode="mirror") for percent in (15, 85))
