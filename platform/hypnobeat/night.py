@@ -1,13 +1,16 @@
 """One night as a source gives it, and the listing from which a cohort's nights are read."""
 
 import datetime
+import re
+import zoneinfo
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer
 
 from hypnobeat.errors import InputError
 from hypnobeat.schema import DAY_S
@@ -16,7 +19,27 @@ from hypnobeat.settings import Settings
 Attributes = Mapping[str, float | str | None]
 
 LONGEST_RECORDING_S = 31 * DAY_S
-_UNIX_DAY = datetime.date(1970, 1, 1).toordinal()
+RR_FILE = "RR file"
+"""The `source` of beats that came as intervals."""
+UNIX_DAY = datetime.date(1970, 1, 1).toordinal()
+
+
+def zone_named(name: str) -> datetime.tzinfo:
+    """The zone for a name such as `Europe/Berlin`, or for a fixed offset such as `UTC+2` or `-05:00`."""
+    fixed = re.fullmatch(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4]):?([0-5]\d)?", name.strip(), re.I)
+    if fixed:
+        offset = datetime.timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+        return datetime.timezone(-offset if fixed[1] == "-" else offset)
+    # The name is looked up in the list, since it is also a path, and letter case counts on some systems only.
+    known = _zone_names().get(name.strip().replace(" ", "_").casefold())
+    if not known:
+        raise ValueError(f"'{name[:40]}' is no time zone. Give a name such as Europe/Berlin, or an offset as +02:00")
+    return zoneinfo.ZoneInfo(known)
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    return {name.casefold(): name for name in zoneinfo.available_timezones()}
 
 
 class Reading(Settings):
@@ -28,6 +51,24 @@ class Reading(Settings):
     """The ECG channel's label, where it is not recognised or is not the one wanted."""
     fs: float | None = Field(None, gt=0)
     """The sampling rate in Hz of ECGs in text files that have no times and state no rate."""
+    timezone: str | None = None
+    """Where the nights were recorded, such as Europe/Berlin. It sets UTC against local time, and changes the clocks."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            zone_named(name)
+        return name
+
+    @model_serializer(mode="wrap")
+    def _without_an_unset_zone(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Cohorts that were stored without this setting must not count as stored with other settings."""
+        return {name: value for name, value in serialise(self).items() if name != "timezone" or value is not None}
+
+    @property
+    def zone(self) -> datetime.tzinfo | None:
+        return zone_named(self.timezone) if self.timezone else None
 
 
 @dataclass(frozen=True)
@@ -45,7 +86,17 @@ class Moment:
 
     @classmethod
     def of_unix(cls, seconds: float) -> Self:
-        return cls(seconds % DAY_S, (_UNIX_DAY + int(seconds // DAY_S),), 0.0, is_local=False)
+        return cls(seconds % DAY_S, (UNIX_DAY + int(seconds // DAY_S),), 0.0, is_local=False)
+
+    @property
+    def date(self) -> str | None:
+        """As ISO has it, if it is known beyond doubt."""
+        return datetime.date.fromordinal(self.days[0]).isoformat() if len(self.days) == 1 else None
+
+    @property
+    def written(self) -> float:
+        """Seconds from 1970 on its own clock. It must have a date."""
+        return (self.days[0] - UNIX_DAY) * DAY_S + self.clock
 
     def later(self, seconds: float) -> Self:
         days, clock = divmod(self.clock + seconds, DAY_S)
@@ -170,6 +221,8 @@ class Night:
     attributes: Attributes = field(default_factory=dict)
     accounts: Mapping[Path, Account] = field(default_factory=dict)
     """How its files were read, where `heart` does not tell."""
+    device_stages: np.ndarray | None = None
+    """A wearable's own `DeviceStage` for each 30 s. They are shown as the device's, and are never a scoring."""
 
 
 @dataclass(frozen=True)

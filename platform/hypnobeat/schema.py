@@ -38,6 +38,18 @@ class Scored(IntEnum):
     MOVEMENT = 6
 
 
+class DeviceStage(IntEnum):
+    """The stages that a wearable gives by its own algorithm."""
+
+    UNKNOWN = -1
+    WAKE = 0
+    LIGHT = 1
+    DEEP = 2
+    REM = 3
+    ASLEEP = 4
+    """Sleep of no stated kind."""
+
+
 class Flag(IntEnum):
     """Why an RR interval is not used. The source sets 1 to 3, and cleaning sets the rest.
 
@@ -151,6 +163,7 @@ NIGHT_SERIES = (
     Variable("hr_bpm", "hr_sample", "float32", "1/min", "heart rate as the device gave it, in a night without beats"),
     Variable("stage", "epoch", "int8", "", "scored sleep stage of the 30 s epoch", codes_of(Stage)),
     Variable("stage_rk", "epoch", "int8", "", "stage with R&K 3 and 4 apart; AASM N3 is S3", codes_of(Scored)),
+    Variable("device_stage", "epoch", "int8", "", "a wearable's own stage; never a scoring", codes_of(DeviceStage)),
     Variable("signal_quality", "epoch", "float32", "", "ECG quality from 0 to 1, where beats were detected"),
     Variable("irregular", "epoch", "int8", "", "1 irregular rhythm such as atrial fibrillation, 0 none, -1 unknown"),
     Variable("apnea", "minute", "int8", "", "1 apnea or hypopnea in the minute, 0 none, -1 not scored"),
@@ -170,6 +183,9 @@ ATTRIBUTES = (
     Variable("ahi", None, "float64", "1/h", "apnea-hypopnea index, as the source gives it"),
     Variable("apnea_minutes", None, "float64", "min", "minutes with apnea, as the source gives them"),
     Variable("start_clock", None, "float64", "s", "time of day at the recording's start, from midnight"),
+    Variable("start_date", None, "str", "", "local date at the recording's start, as in 2024-03-01"),
+    Variable("night_date", None, "str", "", "date of the evening to which a night of a wearable's export belongs"),
+    Variable("device", None, "str", "", "the wearable or app whose export gave the night"),
     Variable("bed_time", None, "float64", "s", "reported time of going to bed, from the recording's start"),
     Variable("rise_time", None, "float64", "s", "reported time of rising, from the recording's start"),
     Variable("psqi", None, "float64", "", "Pittsburgh Sleep Quality Index, 0 to 21; poor above 5"),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hypnobeat.errors import InputError
-from hypnobeat.readers.clock.times_of_day import clock_seconds
+from hypnobeat.readers.clock.stamps import clock_seconds
 from hypnobeat.readers.formats.heart_tables import read_heart_table
 from hypnobeat.readers.roles import Role
 from support.recordings import BEATS, write_lines
@@ -97,11 +97,11 @@ def test_a_clock_of_whole_seconds_places_runs_across_midnight(tmp_path, dated):
         (read_beat_file, ["time_s"], "0 beats"),
         (read_interval_file, ["rr_ms", *SECONDS], "no interval between heartbeats in milliseconds"),
         (read_interval_file, ["rr_s", *RR], "no interval between heartbeats in seconds"),
-        (read_interval_file, 60_000 // RR, "heart rates"),
+        (read_interval_file, 60_000 // RR, "If it is a heart rate"),
         (read_interval_file, ["rr_ms", *RR, 0], "line 302 has '0'"),
         (read_interval_file, ["rr_ms", *(f"{rr:,}" for rr in RR)], "may be"),
         (read_interval_file, [f"{i};{rr}" for i, rr in enumerate(RR)], "counts the rows"),
-        (read_interval_file, ["time_s,rr_ms", *(f"{5 * i},{rr}" for i, rr in enumerate(RR))], "do not agree"),
+        (read_interval_file, ["time_s,rr_ms", *(f"{i * i},{rr}" for i, rr in enumerate(RR))], "do not agree"),
     ],
 )
 def test_wrong_units_and_damage_are_refused(tmp_path, read, lines, cause):

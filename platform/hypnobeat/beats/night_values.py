@@ -66,6 +66,7 @@ def night_values(record: str, night: Night, attributes: Attributes, cleaning: Cl
         "irregular_share": irregular_share(of_heart["irregular"]),
         "stage": stage,
         "stage_rk": scored,
+        "device_stage": None if night.device_stages is None else _to_length(night.device_stages, epochs, -1),
         "signal_quality": quality,
         "apnea": apnea,
         "event_onset": events and events.onset,

@@ -62,6 +62,7 @@ def fetch(
 @click.option("--detect/--no-detect", default=None, help="Detect beats in the ECG even where a file gives them.")
 @options.channel_option
 @options.fs_option
+@options.timezone_option
 @click.option("--prune", is_flag=True, help="Remove the records whose files are gone.")
 @options.set_option("A setting, such as cleaning.shortest=250.")
 @options.cluster_options
@@ -72,6 +73,7 @@ def ingest(
     detect: bool | None,
     channel: str | None,
     fs: float | None,
+    timezone: str | None,
     prune: bool,
     settings: dict[str, Any],
     workspace: Workspace,
@@ -85,7 +87,7 @@ def ingest(
     """
     from hypnobeat.steps import ingest as step
 
-    given = {"detect": detect, "channel": channel, "fs": fs}
+    given = {"detect": detect, "channel": channel, "fs": fs, "timezone": timezone}
     settings = settings | {name: None if value == "" else value for name, value in given.items() if value is not None}
     chosen = step.settings_for(workspace, cohort, settings, "--set")
     options.finish(step.ingest(workspace, cluster, cohort, path, format, chosen, prune=prune).counts, as_json)
@@ -120,6 +122,7 @@ def remove(cohort: str, records: tuple[str, ...], yes: bool, workspace: Workspac
 @click.option("--detect", is_flag=True, help="Detect beats in the ECG even where a file gives them.")
 @options.channel_option
 @options.fs_option
+@options.timezone_option
 @options.json_option
 def inspect(path: Path, format: str | None, as_json: bool, **reading: Any) -> None:
     """Show how each file of a folder, or one file, would be read. Nothing is stored.

@@ -92,6 +92,9 @@ channel_option = click.option(
     "--channel", metavar="LABEL", help="The ECG channel, if it is not recognised or not the one wanted."
 )
 fs_option = click.option("--fs", type=float, metavar="HZ", help="The sampling rate of an ECG in text without times.")
+timezone_option = click.option(
+    "--timezone", metavar="ZONE", help="Where it was recorded, such as Europe/Berlin. It sets UTC against local time."
+)
 format_option = click.option("--format", help="The files' layout. Default: COHORT if that names one, else recognised.")
 
 

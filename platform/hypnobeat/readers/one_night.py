@@ -41,4 +41,4 @@ def read_recording(path: Path, hypnogram: Path | None, reading: Reading) -> tupl
         raise InputError(
             path, "the signal file that it names is missing", "Put it beside the header, or give the beats"
         )
-    return record or path.stem, read_night(source, roles, {}, legend)
+    return record or path.stem, read_night(source, roles, {}, legend, reading.zone)

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 # How far beyond its own tick a logger's clock may stray from the intervals before a hole is assumed.
 _JITTER_S = 1.0
-# Among so many stamps, one has come on time.
+# Of this many stamps in a row, at least one is taken to have come without delay.
 _PROMPT_WITHIN = 30
 _SHORTEST_HOLE_S, _LATEST_S, _MOST_DRIFT_S = 0.55, 5.0, 2.0
 
@@ -28,7 +28,7 @@ def place_intervals(rr: np.ndarray, clock: np.ndarray, tick: float) -> tuple[np.
 def place_by_arrival(rr: np.ndarray, stamps: np.ndarray, tick: float) -> tuple[np.ndarray, np.ndarray]:
     """For stamps that a phone gave as the packets came: never early, often late, and rounded down to `tick`.
 
-    Lateness passes, and a hole does not. So only a rise of the least lag among the next stamps is a hole.
+    A late packet delays one stamp, but a hole shifts all later ones. So only a rise of the least lag is a hole.
     """
     lag = stamps - np.cumsum(rr) / 1000
     least = sliding_window_view(np.pad(lag, (0, _PROMPT_WITHIN - 1), "edge"), _PROMPT_WITHIN).min(axis=1)

@@ -2,40 +2,113 @@
 
 import datetime
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import Self
 
-from hypnobeat.night import Moment
-from hypnobeat.readers.clock.times_of_day import clock_seconds
+import numpy as np
 
-ZONE = re.compile(r"(?<=:\d\d)([.,]\d+)?\s?(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)$")
+from hypnobeat.night import UNIX_DAY, Moment
+from hypnobeat.schema import DAY_S
+
+_CLOCK = re.compile(r"(?:.*[\sT])?(\d{1,2})([:.])(\d\d)(?:\2(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.I)
+_ZONE = re.compile(r"(?<=:\d\d)((?:[.,]\d+)?(?:\s?[AP]M)?)\s?(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)$")
+_DATE_THEN_TIME = re.compile(r"(.+?)(?:,?\s+|T)(\d\d?[:.]\d\d.*)")
+_TIME_THEN_DATE = re.compile(r"(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?:\s?[AP]M)?),?\s+(\w.{5,})", re.I)
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-./])(\d\d?)\2(\d{2,4})(?:[\sT,]|$)")
 _WORDED_DATES = ("%d %B %Y", "%d %b %Y", "%d-%b-%Y", "%B %d %Y", "%b %d %Y")
 
 
+@dataclass(frozen=True)
+class Stamps:
+    """Many times with dates, as a file writes them."""
+
+    written: np.ndarray
+    """Seconds from 1970 on the file's own clock."""
+    utc_offset: np.ndarray | float = np.nan
+    """Seconds by which that clock is ahead of UTC, for each or for all. NaN for a local clock that does not say."""
+
+    @classmethod
+    def of_unix(cls, seconds: Sequence[float] | np.ndarray) -> Self:
+        return cls(np.asarray(seconds, float), 0.0)
+
+    @property
+    def has_offsets(self) -> bool:
+        return bool(np.isfinite(self.utc_offset).all())
+
+    @property
+    def unix(self) -> np.ndarray:
+        """For a clock that does not say, the times are taken to be in UTC."""
+        return self.written - np.nan_to_num(self.utc_offset)
+
+    def __getitem__(self, rows: np.ndarray) -> "Stamps":
+        offset = self.utc_offset
+        return Stamps(self.written[rows], offset[rows] if isinstance(offset, np.ndarray) else offset)
+
+    def later(self, seconds: np.ndarray | float) -> "Stamps":
+        return Stamps(self.written + seconds, self.utc_offset)
+
+
+def clock_seconds(text: str) -> float | None:
+    """Seconds from midnight for `23:07`, `23:07:50.5`, `23.07.50` or `11:07 PM`; a date before it is ignored."""
+    match = _CLOCK.fullmatch(text.strip())
+    if not match or (match[2] == "." and not match[4]):
+        return None
+    hour, minute, second = int(match[1]), int(match[3]), float((match[4] or "0").replace(",", "."))
+    if hour > (12 if match[5] else 24) or minute > 59 or second >= 61:
+        return None
+    if match[5]:
+        hour = hour % 12 + (12 if match[5].lower() == "p" else 0)
+    return hour * 3600 + minute * 60 + second
+
+
 def parse_moment(text: str) -> Moment | None:
-    text = text.strip()
-    clock, offset = clock_and_offset(text)
+    date, time = date_and_time(text.strip())
+    clock, offset = clock_and_offset(time)
     if clock is None:
         return None
-    days = tuple(dict.fromkeys(day for day in days_of(date_text(text)) if day))
-    return Moment(clock, days, offset, is_local=not text.endswith(("Z", "UTC")))
+    days = tuple(dict.fromkeys(day for day in days_of(date) if day))
+    return Moment(clock, days, offset, is_local=not time.endswith(("Z", "UTC")))
 
 
-def clock_and_offset(text: str) -> tuple[float | None, float | None]:
-    if not (zone := ZONE.search(text)):
-        return clock_seconds(text), None
-    digits = re.sub(r"\D", "", zone[2]).ljust(4, "0")
-    offset = (3600 * int(digits[:2]) + 60 * int(digits[2:])) * (-1 if "-" in zone[2] else 1)
-    return clock_seconds(text[: zone.start()] + (zone[1] or "")), offset
+def date_and_time(stamp: str) -> tuple[str, str]:
+    """A stamp's two parts, in whichever order it has them. The date is empty if there is none."""
+    if stamp[4:5] == "-" and stamp[10:11] in ("T", " "):
+        return stamp[:10], stamp[11:]
+    if (match := _TIME_THEN_DATE.fullmatch(stamp)) and any(days_of(match[2])):
+        return match[2], match[1]
+    match = _DATE_THEN_TIME.fullmatch(stamp)
+    return (match[1], match[2]) if match else ("", stamp)
 
 
-def date_text(stamp: str) -> str:
-    """What stands before the time of day."""
-    match = re.match(r"(.+?)(?:,?\s+|T)\d\d?[:.]\d\d", stamp)
-    return match[1] if match else ""
+# A day has 86,400 whole seconds, which a long export goes through again and again.
+@lru_cache(1 << 17)
+def clock_and_offset(time: str) -> tuple[float | None, float | None]:
+    if not (zone := _ZONE.search(time)):
+        return clock_seconds(time), None
+    return clock_seconds(time[: zone.start()] + zone[1]), offset_seconds(zone[2])
 
 
-@lru_cache(256)
+def offset_seconds(text: str) -> float:
+    """For `Z`, `+02:00`, `UTC-0500` and the like."""
+    digits = re.sub(r"\D", "", text).ljust(4, "0")
+    seconds = 3600.0 * int(digits[:2]) + 60 * int(digits[2:])
+    return -seconds if "-" in text else seconds
+
+
+def split_stamps(cells: Sequence[str]) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    """Each stamp's seconds from midnight and offset, or NaN, and its seconds from 1970 to that midnight.
+
+    The last is given for each order of day and month that fits all of the stamps, so for none if they have no dates.
+    """
+    parts = list(map(date_and_time, cells))
+    clock, offset = np.array([clock_and_offset(time) for _, time in parts], float).reshape(-1, 2).T
+    orders = [days for days in np.array([days_of(date) for date, _ in parts]).reshape(-1, 2).T if days.all()]
+    return clock, offset, [(days - UNIX_DAY) * DAY_S for days in orders]
+
+
+@lru_cache(4096)
 def days_of(text: str) -> tuple[int, int]:
     """A date's ordinal if its day comes before its month, and if after. 0 stands for no date."""
     if match := _NUMERIC_DATE.match(text):

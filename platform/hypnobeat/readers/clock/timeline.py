@@ -64,9 +64,9 @@ class Timeline:
     def _assume_utc(self, path: Path, ours: Moment, other: Moment) -> None:
         if abs((other.clock - ours.clock + DAY_S / 2) % DAY_S - DAY_S / 2) > _CLOSE_S:
             cause = f"it starts at {other} and the recording at {ours}: one is in UTC, and the other in local time"
-            raise InputError(path, cause, "Give the night's utc_offset, in hours, in subjects.csv")
+            raise InputError(path, cause, "Give --timezone, or the night's utc_offset, in hours, in subjects.csv")
         self.start = replace(ours, is_local=True)
-        self.warn(path, "one clock is in UTC, and the other was taken to be; if not, give utc_offset in subjects.csv")
+        self.warn(path, "one clock is in UTC, and the other was taken to be; if not, give --timezone")
 
     def _overlap(self, shift: float, length: float) -> float:
         return max(0.0, min(self.end or DAY_S, shift + max(length, 1)) - max(0, shift))

@@ -44,7 +44,9 @@ def _find(folder: Path, reading: Reading) -> Listing:
             for role, paths in roles.items():
                 unread |= dict.fromkeys(paths, f"it holds {role.value} for '{record}', which has no recording")
     known, unknown = subject_rows(folder, paired.subject_tables, [*hearts, *absent])
-    recordings = [_recording(record, heart, paired, known.get(record, {}), legend) for record, heart in hearts.items()]
+    recordings = [
+        _recording(record, heart, paired, known.get(record, {}), legend, reading) for record, heart in hearts.items()
+    ]
     unlisted = sorted(record for record in hearts if record not in known) if paired.subject_tables else []
     names = ", ".join(unlisted[:_MOST_NAMED]) + (" and more" if unlisted[_MOST_NAMED:] else "")
     tables = dict.fromkeys(paired.subject_tables, "it is the table of subjects")
@@ -78,7 +80,7 @@ def _sort_out_tables(roles: Roles, legend: Legend, reading: Reading) -> list[Pat
 def heart_source(roles: Roles, reading: Reading) -> BeatSource | None:
     """Beats go before the ECG, unless detection is forced, and both go before a heart rate."""
     first = {role: paths[0] for role, paths in roles.items()}
-    found = {role: BeatSource((path,), partial(read_heart, path, role, reading.fs)) for role, path in first.items()}
+    found = {role: BeatSource((path,), partial(read_heart, path, role, reading)) for role, path in first.items()}
     ecg = found.get(Role.ECG)
     if header := first.get(Role.HEADER):
         ecg = wfdb_files.ecg_heart(header, reading)
@@ -86,10 +88,9 @@ def heart_source(roles: Roles, reading: Reading) -> BeatSource | None:
         ecg = BeatSource((signals,), partial(_read_edf, signals, reading.channel))
     if reading.detect:
         return ecg
-    # Reference annotations (.atr) sort before a detector's.
-    annotated = (
-        wfdb_files.annotated_heart(header, first[Role.ANNOTATIONS]) if header and Role.ANNOTATIONS in first else None
-    )
+    annotated = None
+    if header and Role.ANNOTATIONS in roles:
+        annotated = wfdb_files.annotated_heart(header, wfdb_files.first_with_beats(roles[Role.ANNOTATIONS]))
     given = found.get(Role.BEATS) or found.get(Role.INTERVALS) or found.get(Role.TABLE) or annotated
     if not given and signals and Role.HEART_RATE in found and not edf.has_ecg(signals, reading.channel):
         return found.get(Role.ECG) or found[Role.HEART_RATE]
@@ -101,7 +102,7 @@ def _read_edf(path: Path, channel: str | None) -> Ecg:
 
 
 def _recording(
-    record: str, heart: BeatSource, paired: Paired, known: Attributes | InputError, legend: Legend
+    record: str, heart: BeatSource, paired: Paired, known: Attributes | InputError, legend: Legend, reading: Reading
 ) -> Recording:
     roles = paired.nights[record]
     scorings = [*roles.get(Role.SCORING, []), *roles.get(Role.EVENTS, [])]
@@ -115,12 +116,16 @@ def _recording(
         return Recording(record, files, partial(_refuse, known), {"problem": str(known)})
     if person := bids.subject_of(record):
         known = {"subject": person, **known}
-    return Recording(record, files, partial(_read, heart, roles, known, legend, sidecars), known, names_matter=True)
+    return Recording(
+        record, files, partial(_read, heart, roles, known, legend, sidecars, reading), known, names_matter=True
+    )
 
 
-def _read(heart: BeatSource, roles: Roles, known: Attributes, legend: Legend, sidecars: list[Path]) -> Night:
+def _read(
+    heart: BeatSource, roles: Roles, known: Attributes, legend: Legend, sidecars: list[Path], reading: Reading
+) -> Night:
     levels = {code: stage for sidecar in sidecars for code, stage in bids.read_levels(sidecar).items()}
-    return read_night(heart, roles, known, {**levels, **legend})
+    return read_night(heart, roles, known, {**levels, **legend}, reading.zone)
 
 
 def _refuse(error: InputError) -> Night:
@@ -129,7 +134,7 @@ def _refuse(error: InputError) -> Night:
 
 ADAPTER = Adapter(
     name="folder",
-    version=4,
+    version=5,
     credit="",
     expects="EDF, BDF or WFDB recordings, or tables of beat times, RR intervals, heart rate or an ECG",
     recognises=lambda folder: True,

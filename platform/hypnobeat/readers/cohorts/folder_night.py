@@ -1,5 +1,6 @@
 """Reading the files that belong to one of a user's nights."""
 
+import datetime
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
@@ -9,9 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hypnobeat.errors import InputError
-from hypnobeat.night import Account, Attributes, Beats, Ecg, Events, Heart, Moment, Night
+from hypnobeat.night import RR_FILE, Account, Attributes, Beats, Ecg, Events, Heart, Moment, Night
 from hypnobeat.readers.clock.timeline import Timeline
 from hypnobeat.readers.clock.times_of_day import bed_and_rise
+from hypnobeat.readers.clock.zones import in_zone
 from hypnobeat.readers.devices.catalog import edf_marks, read_marks
 from hypnobeat.readers.formats import edf, wfdb_files, wfdb_scoring
 from hypnobeat.readers.formats.annotations import lights_among
@@ -26,14 +28,18 @@ if TYPE_CHECKING:
     import wfdb
 
 
-def read_night(source: BeatSource, roles: Roles, known: Attributes, legend: Legend) -> Night:
+def read_night(
+    source: BeatSource, roles: Roles, known: Attributes, legend: Legend, zone: datetime.tzinfo | None
+) -> Night:
     """`known` is the night's row in the subjects table. Files of their own go before scoring inside a recording."""
     heart, heart_file = source.read(), source.files[0]
     signals = edf.read_header(roles[Role.EDF][0]) if Role.EDF in roles else None
     header = wfdb_files.read_header(roles[Role.HEADER][0]) if Role.HEADER in roles else None
-    timeline, duration = _timeline(heart, heart_file, signals, header, known)
+    if isinstance(hours := known.get("utc_offset"), float):
+        zone = datetime.timezone(datetime.timedelta(hours=hours))
+    timeline, duration = _timeline(heart, heart_file, signals, header, known, zone)
 
-    found = list(_scoring_files(roles, header, legend, timeline.end))
+    found = list(_scoring_files(roles, header, legend, timeline.end, zone))
     lacks_stages, lacks_events = not any(marks.stages for marks in found), all(marks.events is None for marks in found)
     if signals and signals.annotation_channels:
         if lacks_stages or lacks_events:
@@ -46,6 +52,8 @@ def read_night(source: BeatSource, roles: Roles, known: Attributes, legend: Lege
         timeline.start = next((marks.start for marks in found if marks.counts_from_start), None)
     scorings, apnea, accounts = {}, None, {heart_file: replace(heart.account, start=heart.start)}
     for marks in found:
+        if marks.start and marks.start.days:
+            marks = replace(marks, start=in_zone(marks.start, zone))
         is_placeable = marks.start or timeline.scored_from is not None
         if (
             marks.stages
@@ -74,33 +82,37 @@ def read_night(source: BeatSource, roles: Roles, known: Attributes, legend: Lege
         apnea,
         _agreed_events(scorings, roles.get(Role.EVENTS, [])),
         duration=duration,
-        attributes={**bed_times, **_clock_attributes(timeline, known)},
+        attributes={**bed_times, **_clock_attributes(timeline, known, zone)},
         accounts=accounts,
     )
 
 
 def _timeline(
-    heart: Heart, heart_file: Path, signals: edf.Header | None, header: "wfdb.Record | None", known: Attributes
+    heart: Heart,
+    heart_file: Path,
+    signals: edf.Header | None,
+    header: "wfdb.Record | None",
+    known: Attributes,
+    zone: datetime.tzinfo | None,
 ) -> tuple[Timeline, float | None]:
     """The axis, and the recording's length where a header gives it."""
     length = signals.duration if signals else wfdb_files.duration(header) if header else None
     end = heart.signal.size / heart.fs if isinstance(heart, Ecg) else float(heart.time[-1])
     path = signals.path if signals else heart_file
-    clock, zone = known.get("start_clock"), known.get("utc_offset")
+    clock = known.get("start_clock")
     stated = Moment(clock) if isinstance(clock, float) else None
     of_header = signals.start if signals else None
     if header and (clock := wfdb_files.start_clock(header)) is not None:
         of_header = of_header or Moment(clock)
     own = None if heart_file == path and signals else heart.start
-    if isinstance(zone, float):
-        own, stated, of_header = (moment and moment.in_zone(3600 * zone) for moment in (own, stated, of_header))
+    own, stated, of_header = (moment and in_zone(moment, zone) for moment in (own, stated, of_header))
 
     # The table's start_clock is that of the polysomnogram if there is one, and else that of the beats.
     if own is None or (stated and not own.is_local and length is None):
         timeline = Timeline(stated or of_header, max(end, length or 0), is_whole=not (signals and signals.warning))
         if stated and of_header and of_header.clock and abs(stated.clock - of_header.clock) > 2:
             timeline.warn(path, f"it starts at {of_header}, and the start_clock of {stated} was used in its place")
-        if length is not None and isinstance(heart, Beats) and heart.source == "RR file":
+        if length is not None and isinstance(heart, Beats) and heart.source == RR_FILE:
             timeline.warn(heart_file, "it has no clock, and was taken to start with the signals beside it")
         return timeline, length
     timeline = Timeline(own, end)
@@ -113,9 +125,11 @@ def _timeline(
     return timeline, None
 
 
-def _scoring_files(roles: Roles, header: "wfdb.Record | None", legend: Legend, end: float) -> Iterator[Marks]:
+def _scoring_files(
+    roles: Roles, header: "wfdb.Record | None", legend: Legend, end: float, zone: datetime.tzinfo | None
+) -> Iterator[Marks]:
     for role in (Role.SCORING, Role.EVENTS):
-        yield from (read_marks(path, legend, of_events=role is Role.EVENTS) for path in roles.get(role, []))
+        yield from (read_marks(path, legend, role is Role.EVENTS, zone) for path in roles.get(role, []))
     for path in (*roles.get(Role.NOTES, []), *roles.get(Role.MINUTES, [])):
         if path.suffix.lower() not in (".st", ".arousal", ".apn"):
             yield read_apnea_minutes(path)
@@ -163,11 +177,13 @@ def _agreed_events(scorings: dict[Path, Scoring], named: list[Path]) -> Events |
     return next(iter(chosen.values()), None)
 
 
-def _clock_attributes(timeline: Timeline, known: Attributes) -> Attributes:
+def _clock_attributes(timeline: Timeline, known: Attributes, zone: datetime.tzinfo | None) -> Attributes:
     if not (timeline.start and timeline.start.is_local):
         return {}
     bed, rise = (
         None if (clock := known.get(name)) is None else str(Moment(float(clock))) for name in BED_CLOCKS.values()
     )
-    times = zip(BED_CLOCKS, bed_and_rise(bed, rise, timeline.start.clock, timeline.end), strict=True)
-    return {"start_clock": timeline.start.clock} | {name: time for name, time in times if time is not None}
+    start = timeline.start
+    times = zip(BED_CLOCKS, bed_and_rise(bed, rise, start.clock, timeline.end, start.date, zone), strict=True)
+    attributes: Attributes = {"start_clock": start.clock, "start_date": start.date, **dict(times)}
+    return {name: value for name, value in attributes.items() if value is not None}

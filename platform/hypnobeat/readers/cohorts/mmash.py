@@ -54,7 +54,7 @@ def _read(files: dict[str, Path]) -> Night:
 def _clock(table: InputTable, day: str, time: str) -> np.ndarray:
     """Seconds from the midnight before the first day. Two users have -29 for the second day."""
     table.require(time)
-    seconds, first = clock_column(table, time)
+    seconds, first, _ = clock_column(table, time)
     return (first.clock + seconds) % DAY_S + DAY_S * (table.numbers(day) != 1)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hypnobeat.readers.cohorts import bids
-from hypnobeat.readers.devices.catalog import recognise
+from hypnobeat.readers.devices.catalog import recognise, split_name
 from hypnobeat.readers.files import Files
 from hypnobeat.readers.formats import wfdb_files
 from hypnobeat.readers.formats.scoring_tables import LEGEND_FILE
@@ -28,7 +28,7 @@ _NAMES = [
         (_named("beats|beat[_ -]?times|r[_-]?peaks"), Role.BEATS),
         (r"(.+)\.beats", Role.BEATS),
         (_named("(?:rr|rri|ibi|ppi)(?:[_ -]?intervals)?"), Role.INTERVALS),
-        (r"(.+)\.(?:rr|ibi|hrm|sdf)", Role.INTERVALS),
+        (r"(.+)\.(?:rr|ibi)", Role.INTERVALS),
         (_named("hr|heart[_ -]?rate"), Role.HEART_RATE),
         (_named("e[ck]g"), Role.ECG),
         (_named("acc|ppg|gyro|magn"), Role.OTHER),
@@ -45,8 +45,6 @@ _NAMES = [
     )
 ]
 _BINARY = (Role.EDF, Role.HEADER, Role.ANNOTATIONS, Role.NOTES)
-# HRV Logger puts the kind of file between the date and the person.
-_LOGGER_NAME = re.compile(rf"(\d{{4}}-\d\d?-\d\d?)_(HR|Events|Features|Steps|Location)_(.+?){_TABLE}")
 _SIGNAL_WORD = re.compile(_named("e[ck]g|psg|i?eeg", ""), re.I)
 _SUBJECTS = re.compile(rf"(?:subjects?|participants){_TABLE}", re.I)
 _LEGEND = re.compile(LEGEND_FILE + _TABLE, re.I)
@@ -82,14 +80,14 @@ class _Named:
     path: Path
     role: Role
     record: str
-    is_anyones: bool
+    has_fixed_name: bool
     """Whether its name is one that a program gives, which tells nothing of the night."""
 
 
 def role_by_name(path: Path) -> tuple[Role | None, str]:
     """What a file's name says that it holds, and the record's name in it, which may be empty."""
-    if logger := _LOGGER_NAME.fullmatch(path.name):
-        return {"HR": Role.HEART_RATE, "Events": Role.EVENTS}.get(logger[2], Role.OTHER), f"{logger[1]}_RR_{logger[3]}"
+    if split := split_name(path.name):
+        return split
     return next(((role, match[1] or "") for name, role in _NAMES if (match := name.fullmatch(path.name))), (None, ""))
 
 
@@ -134,7 +132,7 @@ def _identify(path: Path) -> _Named | None:
         return None
     # A file called just rr.csv takes its folder's name. macOS stores the accents of a name as separate characters.
     name = unicodedata.normalize("NFC", record or (path.parent.name if role_by_name(path)[0] else path.stem))
-    return _Named(path, role, name, not record or bool(found and found[0].name in ("DOMINO", "RemLogic")))
+    return _Named(path, role, name, not record or bool(found and found[0].has_fixed_names))
 
 
 def _records(named: list[_Named]) -> list[str]:
@@ -153,7 +151,7 @@ def _records(named: list[_Named]) -> list[str]:
             in_folder[entry.path.parent, entry.role is Role.TABLE].add(record)
     for number, entry in enumerate(named):
         # Scoring under a program's own name belongs to the one recording beside it, or to the one that it names.
-        if entry.is_anyones and entry.role not in RECORDINGS and records[number].casefold() not in recorded:
+        if entry.has_fixed_name and entry.role not in RECORDINGS and records[number].casefold() not in recorded:
             beside = in_folder[entry.path.parent, False] or in_folder[entry.path.parent, True]
             words = re.split(r"[ _.-]+", entry.path.stem.casefold())
             if len(owners := [name for name in beside if len(beside) == 1 or name.casefold() in words]) == 1:

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from hypnobeat.errors import InputError
-from hypnobeat.night import HeartRate, Listing, Night, Reading, Recording, heart_rate_problem
+from hypnobeat.night import Account, Listing, Night, Reading, Recording
 from hypnobeat.readers.cohorts import folder as own_folder
 from hypnobeat.readers.cohorts.adapter import Adapter, holds
 from hypnobeat.readers.files import COPY_AGAIN, Files, present
+from hypnobeat.readers.formats.heart_rates import heart_rate
 from hypnobeat.readers.formats.tables.numerals import is_number
 from hypnobeat.readers.formats.tables.reader import read_table
 from hypnobeat.readers.scoring import on_grid
@@ -20,7 +21,7 @@ def _find(folder: Path, reading: Reading) -> Listing:
     files = Files(folder)
     records = files.records(r"(\d+)_(?:heartrate|labeled_sleep)\.txt")
     if not records:
-        # Copies of it go round as <record>.hr.csv with <record>.hypnogram.csv.
+        # A copy that was rewritten as <record>.hr.csv and <record>.hypnogram.csv is read as any folder is.
         return own_folder.ADAPTER.find(folder, reading)
     recordings, absent = [], {}
     for record in sorted(records):
@@ -36,11 +37,8 @@ def _read(rates: Path, labels: Path | None) -> Night:
     """The watch also holds the days before the night, at negative times, and its rows repeat and are not in order."""
     stages = _read_stages(labels) if labels else None
     time, bpm = _two_columns(rates)
-    kept = (time >= 0) & (time <= (np.inf if stages is None else stages.size * EPOCH_S)) & (bpm > 0)
-    time, first = np.unique(time[kept], return_index=True)
-    if problem := heart_rate_problem(time, bpm[kept][first]):
-        raise InputError(rates, *problem)
-    return Night(HeartRate(time, bpm[kept][first]), stages)
+    kept = (time >= 0) & (time <= (np.inf if stages is None else stages.size * EPOCH_S))
+    return Night(heart_rate(rates, time[kept], bpm[kept], None, Account()), stages)
 
 
 def _read_stages(path: Path) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Attributes, Events, Listing, Night, Reading, Recording
-from hypnobeat.readers.clock.times_of_day import clock_seconds
+from hypnobeat.readers.clock.stamps import clock_seconds
 from hypnobeat.readers.cohorts.adapter import Adapter, holds, listed_records
 from hypnobeat.readers.files import COPY_AGAIN, Files, present
 from hypnobeat.readers.formats import edf

@@ -1,25 +1,23 @@
 """Reading a file of beats or of scoring, by its program's module if it has one, and else by the general rules."""
 
+import datetime
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 from hypnobeat.discovery import modules
 from hypnobeat.errors import InputError
-from hypnobeat.night import Account, Heart
-from hypnobeat.readers.devices.export import Export
-from hypnobeat.readers.files import read_start
+from hypnobeat.night import Account, Heart, Reading
+from hypnobeat.readers.devices.export import Export, Given
 from hypnobeat.readers.formats import edf
 from hypnobeat.readers.formats.annotations import from_annotations, lights_among
 from hypnobeat.readers.formats.heart_tables import read_heart_table
 from hypnobeat.readers.formats.labels import event_named, is_like_apnea
 from hypnobeat.readers.formats.scoring_tables import read_scoring_table
 from hypnobeat.readers.formats.scoring_xml import read_scoring_xml
-from hypnobeat.readers.formats.tables.text import decode
+from hypnobeat.readers.formats.tables.text import read_top
 from hypnobeat.readers.roles import RECORDINGS, Role
 from hypnobeat.readers.scoring import Legend, Marks
-
-_TOP_BYTES = 4000
 
 
 @cache
@@ -29,17 +27,22 @@ def _exports() -> list[Export]:
 
 def recognise(path: Path) -> tuple[Export, Role] | None:
     try:
-        top = decode(path, read_start(path, _TOP_BYTES)).lstrip()
+        top = read_top(path)
     except InputError:
         return None
     return next(((export, role) for export in _exports() if (role := export.role(path, top))), None)
 
 
-def read_heart(path: Path, named: Role, fs: float | None) -> Heart:
+def split_name(name: str) -> tuple[Role, str] | None:
+    """The role and the record, if a file is named in the way of some program."""
+    return next((found for export in _exports() if export.split_name and (found := export.split_name(name))), None)
+
+
+def read_heart(path: Path, named: Role, reading: Reading) -> Heart:
     if not (found := recognise(path)):
-        return read_heart_table(path, named, fs)
+        return read_heart_table(path, named, reading.fs, reading.zone)
     export, role = found
-    heart = export.read(path, {}) if role in RECORDINGS else None
+    heart = export.read(path, Given(zone=reading.zone)) if role in RECORDINGS else None
     if heart is None or isinstance(heart, Marks):
         raise InputError(
             path, f"it is {export.name}'s export of {role.value}", "Give the ECG, the beats or the heart rate"
@@ -47,17 +50,17 @@ def read_heart(path: Path, named: Role, fs: float | None) -> Heart:
     return replace(heart, account=replace(heart.account, taken_for=f"{role.value} from {export.name}"))
 
 
-def read_marks(path: Path, legend: Legend, of_events: bool = False) -> Marks:
+def read_marks(path: Path, legend: Legend, of_events: bool = False, zone: datetime.tzinfo | None = None) -> Marks:
     if found := recognise(path):
         export, role = found
-        marks = export.read(path, legend) if role in (Role.SCORING, Role.EVENTS) else None
+        marks = export.read(path, Given(legend, zone)) if role in (Role.SCORING, Role.EVENTS) else None
         if not isinstance(marks, Marks):
             raise InputError(path, f"it is {export.name}'s export of {role.value}", "Give the file with the stages")
         return replace(marks, account=replace(marks.account, taken_for=f"scoring from {export.name}"))
     if path.suffix.lower() == ".xml":
         return read_scoring_xml(path)
     if path.suffix.lower() not in (".edf", ".bdf"):
-        return read_scoring_table(path, legend, of_events)
+        return read_scoring_table(path, legend, of_events, zone)
     header = edf.read_header(path)
     marks = edf_marks(header, legend)
     if marks.is_empty:

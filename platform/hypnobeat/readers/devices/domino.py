@@ -8,14 +8,14 @@ import numpy as np
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Account
-from hypnobeat.readers.devices.export import Export
+from hypnobeat.readers.devices.export import Export, Given
 from hypnobeat.readers.formats.annotations import EXPLAIN_STAGES, from_annotations, lights_among
 from hypnobeat.readers.formats.labels import is_lights_off, stage_of
 from hypnobeat.readers.formats.tables.reader import InputTable
 from hypnobeat.readers.formats.tables.text import read_text
 from hypnobeat.readers.formats.time_columns import clock_column
 from hypnobeat.readers.roles import Role
-from hypnobeat.readers.scoring import Legend, Marks
+from hypnobeat.readers.scoring import Marks
 
 _ROW = re.compile(r"((?:[\d./]{6,10} )?\d\d?:\d\d:\d\d(?:[,.]\d+)?)(-[^;]+)?;(.*)")
 
@@ -33,7 +33,7 @@ def _is_flow(top: str) -> bool:
     return bool(re.match(r"Signal ID:\s*flow", top, re.I)) and "Impuls" in top
 
 
-def _read(path: Path, legend: Legend) -> Marks:
+def _read(path: Path, given: Given) -> Marks:
     text = read_text(path)
     rows = {}
     for number, line in enumerate(text.split("\n"), start=1):
@@ -43,24 +43,25 @@ def _read(path: Path, legend: Legend) -> Marks:
             raise InputError(path, f"line {number} is not a time and a label", "Export it again")
     top = text[:4000].lstrip()
     if not rows:
-        return from_annotations(path, [], legend, Account(), covers_breathing=_is_flow(top))
+        return from_annotations(path, [], given.legend, Account(), covers_breathing=_is_flow(top))
     stamps, cells = zip(*rows.values(), strict=True)
     table = InputTable(path, {"time": list(stamps), "seconds": [row[0] for row in cells]}, list(rows))
-    onset, start = clock_column(table, "time")
+    onset, start, warnings = clock_column(table, "time", given.zone)
+    account = Account(warnings=warnings)
     if _is_flow(top):
         notes = zip(onset.tolist(), table.numbers("seconds").tolist(), (row[1:2] or [""] for row in cells), strict=True)
         events = ((at, length, kind) for at, length, (kind,) in notes)
-        return replace(from_annotations(path, events, legend, Account(), covers_breathing=True), start=start)
+        return replace(from_annotations(path, events, given.legend, account, covers_breathing=True), start=start)
     if _role(path, top) is Role.EVENTS:
         markers = ((at, 0.0, row[-1]) for at, row in zip(onset.tolist(), cells, strict=True))
         return Marks(path, start=start, lights=lights_among(markers))
     step = float(np.median(np.diff(onset))) if onset.size > 1 else 30.0
     stages = []
     for number, at, (label, *_) in zip(rows, onset.tolist(), cells, strict=True):
-        if (stage := stage_of(label or "?", legend)) is None:
+        if (stage := stage_of(label or "?", given.legend)) is None:
             raise InputError(path, f"line {number} has the unknown stage '{label[:40]}'", EXPLAIN_STAGES)
         stages.append((at, step, stage))
-    return Marks(path, stages, start=start)
+    return Marks(path, stages, start=start, account=account)
 
 
-EXPORT = Export("DOMINO", _role, _read)
+EXPORT = Export("DOMINO", _role, _read, has_fixed_names=True)

@@ -6,17 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from hypnobeat.errors import InputError
-from hypnobeat.night import Heart, HeartRate, Moment, heart_rate_problem
+from hypnobeat.night import Account, Heart, Moment
 from hypnobeat.readers.clock.stamps import parse_moment
-from hypnobeat.readers.devices.export import Export
+from hypnobeat.readers.devices.export import Export, Given
 from hypnobeat.readers.formats.columns import Columns
-from hypnobeat.readers.formats.interval_tables import read_intervals
+from hypnobeat.readers.formats.heart_rates import heart_rate
+from hypnobeat.readers.formats.interval_tables import as_pulses, read_intervals
 from hypnobeat.readers.formats.tables.numerals import is_number
 from hypnobeat.readers.formats.tables.reader import read_table
 from hypnobeat.readers.formats.tables.text import read_text
 from hypnobeat.readers.roles import Role
-from hypnobeat.readers.scoring import Legend
 
 _START = r"(\d{9,10}(?:[.,]\d+)?|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d)"
 
@@ -29,7 +28,7 @@ def _role(path: Path, top: str) -> Role | None:
     return None
 
 
-def _read(path: Path, _legend: Legend) -> Heart:
+def _read(path: Path, _given: Given) -> Heart:
     first = re.match(_START, (text := read_text(path).lstrip()))
     assert first
     stamp = first[1]
@@ -37,12 +36,9 @@ def _read(path: Path, _legend: Legend) -> Heart:
     if _role(path, text[:200]) is Role.INTERVALS:
         table = read_table(path, ["ibi"])
         table = replace(table, columns=dict(zip(("time_s", "ibi_s"), table.columns.values(), strict=False)))
-        return replace(read_intervals(Columns(table), is_named=True), start=start, is_optical=True)
+        return replace(as_pulses(read_intervals(Columns(table), is_named=True)), start=start)
     bpm = read_table(path, (), lambda cells: cells[0] != stamp).numbers("1")[1:]
-    time = np.arange(bpm.size, dtype=float)[bpm > 0]
-    if problem := heart_rate_problem(time, bpm[bpm > 0]):
-        raise InputError(path, *problem)
-    return HeartRate(time, bpm[bpm > 0], start)
+    return heart_rate(path, np.arange(bpm.size, dtype=float), bpm, start, Account())
 
 
 EXPORT = Export("Empatica", _role, _read)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Account, Moment
-from hypnobeat.readers.clock.times_of_day import clock_seconds
-from hypnobeat.readers.devices.export import Export
+from hypnobeat.readers.clock.stamps import clock_seconds
+from hypnobeat.readers.devices.export import Export, Given
 from hypnobeat.readers.formats.annotations import from_annotations
 from hypnobeat.readers.formats.labels import event_named, is_lights_off, is_lights_on
 from hypnobeat.readers.formats.scoring_tables import read_scoring_table
@@ -25,9 +25,9 @@ def _role(path: Path, top: str) -> Role | None:
     return Role.SCORING if is_annot else None
 
 
-def _read(path: Path, legend: Legend) -> Marks:
+def _read(path: Path, given: Given) -> Marks:
     if path.suffix.lower() == ".eannot":
-        return _read_epochs(path, legend)
+        return _read_epochs(path, given.legend)
     notes, clocks, first = [], set(), None
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         cells = line.rstrip().split("\t") if "\t" in line else line.split()
@@ -49,7 +49,7 @@ def _read(path: Path, legend: Legend) -> Marks:
         notes.append((onset, length, _label(cells)))
     if len(clocks) > 1:
         raise InputError(path, "it mixes times of day with times from the start", "Write it again with WRITE-ANNOTS")
-    marks = from_annotations(path, notes, legend, Account())
+    marks = from_annotations(path, notes, given.legend, Account())
     return replace(marks, start=Moment(first) if first is not None and True in clocks else None)
 
 

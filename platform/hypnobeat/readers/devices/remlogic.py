@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 from hypnobeat.errors import InputError
-from hypnobeat.readers.devices.export import Export
+from hypnobeat.readers.devices.export import Export, Given
 from hypnobeat.readers.formats.scoring_tables import read_notes, scoring_columns
 from hypnobeat.readers.roles import Role
-from hypnobeat.readers.scoring import Legend, Marks
+from hypnobeat.readers.scoring import Marks
 
 
 def _role(_path: Path, top: str) -> Role | None:
@@ -16,11 +16,11 @@ def _role(_path: Path, top: str) -> Role | None:
     return Role.SCORING if "SLEEP-" in top else Role.EVENTS
 
 
-def _read(path: Path, legend: Legend) -> Marks:
-    columns = scoring_columns(path, legend)
+def _read(path: Path, given: Given) -> Marks:
+    columns = scoring_columns(path, given.legend, given.zone)
     if not (events := columns.headed(("event", "événement", "ereignis"))):
         raise InputError(path, "it has no column Event", "Export it again with that column")
-    return read_notes(columns, events[0], legend)
+    return read_notes(columns, events[0], given.legend)
 
 
-EXPORT = Export("RemLogic", _role, _read)
+EXPORT = Export("RemLogic", _role, _read, has_fixed_names=True)

@@ -6,19 +6,19 @@ from pathlib import Path
 from hypnobeat.errors import InputError
 from hypnobeat.night import Account
 from hypnobeat.readers.clock.stamps import parse_moment
-from hypnobeat.readers.devices.export import Export
+from hypnobeat.readers.devices.export import Export, Given
 from hypnobeat.readers.formats.annotations import from_annotations
 from hypnobeat.readers.formats.labels import is_lights_off, is_lights_on
 from hypnobeat.readers.formats.xml_files import parse_xml
 from hypnobeat.readers.roles import Role
-from hypnobeat.readers.scoring import Legend, Marks
+from hypnobeat.readers.scoring import Marks
 
 
 def _role(_path: Path, top: str) -> Role | None:
     return Role.SCORING if "<PatientStudy" in top else None
 
 
-def _read(path: Path, legend: Legend) -> Marks:
+def _read(path: Path, given: Given) -> Marks:
     root = parse_xml(path)
     stages, warnings = root.findall(".//userstaging//stage"), []
     if all(stage.get("Type") == "NotScored" for stage in stages) and root.find(".//machinestaging//stage") is not None:
@@ -37,7 +37,7 @@ def _read(path: Path, legend: Legend) -> Marks:
                 notes.append((float(event.get("Start", "")), 0.0, text))
     except ValueError:
         raise InputError(path, "a stage or an event lacks its start or duration", "Export it again") from None
-    marks = from_annotations(path, notes, legend, Account(warnings=warnings))
+    marks = from_annotations(path, notes, given.legend, Account(warnings=warnings))
     return replace(marks, start=parse_moment(root.findtext(".//session/recordingstart", "")), counts_from_start=True)
 
 

@@ -5,18 +5,18 @@ from pathlib import Path
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Account
-from hypnobeat.readers.devices.export import Export
+from hypnobeat.readers.devices.export import Export, Given
 from hypnobeat.readers.formats.annotations import from_annotations
 from hypnobeat.readers.formats.tables.text import read_text
 from hypnobeat.readers.roles import Role
-from hypnobeat.readers.scoring import Legend, Marks
+from hypnobeat.readers.scoring import Marks
 
 
 def _role(_path: Path, top: str) -> Role | None:
     return Role.SCORING if top.startswith("*Duration_sec") else None
 
 
-def _read(path: Path, legend: Legend) -> Marks:
+def _read(path: Path, given: Given) -> Marks:
     notes, onset = [], 0.0
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         if row := re.fullmatch(r"([^*\s]\S*)[\s,]+(\d+(?:\.\d*)?)", line.strip()):
@@ -24,7 +24,7 @@ def _read(path: Path, legend: Legend) -> Marks:
             onset = float(row[2])
         elif line.strip() and not line.startswith("*"):
             raise InputError(path, f"line {number} is not a stage and its end", "Save it again from Visbrain")
-    return from_annotations(path, notes, legend, Account())
+    return from_annotations(path, notes, given.legend, Account())
 
 
 EXPORT = Export("Visbrain", _role, _read)

@@ -7,14 +7,16 @@ import numpy as np
 from hypnobeat.night import Beats, Moment, checked_beat_times
 from hypnobeat.readers.formats.columns import Columns, unit_name
 from hypnobeat.readers.formats.time_columns import stem_and_unit
+from hypnobeat.readers.formats.waveforms import MADE_FROM_A_RATE, is_made_from_a_rate
 
 TIMES = (
     *("time", "beat_time", "beat_times", "r_time", "r_peak", "r_peaks", "rpeak", "rpeaks", "t", "timestamp"),
-    *("phone_timestamp", "elapsed", "seconds", "sec", "datetime", "date_time", "clock", "zeit", "temps"),
+    *("elapsed", "seconds", "sec", "datetime", "date_time", "clock", "zeit", "temps"),
 )
 NORMAL_BEATS, ABNORMAL_BEATS = "NLRB", "AaJSVrFejnE/fQ?"
 _NO_BEATS = '+~|"x![]()ptu^sT*D=@'
 _ABNORMAL_WORDS = re.compile(r"[pv]vc|pac|[pa]pc|s?ve[bs]?|ectop.*|art[ie]fa[ck]t|abnormal|paced|noise|unknown|[xuz]")
+_LABEL_HEADING = re.compile(r"(.*_)?(labels?|types?|typ|class|code|kind|flag|symbols?|sym|ann|annot\w*|beat|qrs)")
 _TRUE, _FALSE = {"1", "1.0", "true", "yes", "y", "wahr", "vrai"}, {"0", "0.0", "false", "no", "n", "falsch", "faux", ""}
 
 
@@ -42,15 +44,15 @@ def read_beat_times(columns: Columns) -> Beats:
     if time.size > 100 and columns.kinds[column] == "number" and columns.counts_rows(column):
         raise columns.error(f"column {column} counts up in ones, as row numbers do", "Give beat times in seconds")
     rows = rows[from_the_start(columns, time[rows])]
-    abnormal |= flagged(columns, "blocker|art[ie]fa[ck]ts?|ectopic|invalid|bad") | flagged(
-        columns, "valid|normal", False
-    )
+    abnormal |= bad_rows(columns)
+    if is_made_from_a_rate(1000 * np.diff(time[rows])):
+        raise columns.error(*MADE_FROM_A_RATE)
     return Beats(
         checked_beat_times(time[rows], columns.path),
         "beat file",
         abnormal=abnormal[rows],
         start=start,
-        account=columns.account("beat times"),
+        account=columns.account("beat times", is_timed=True),
         is_optical=names_pulses(column) or names_pulses(columns.path.name),
     )
 
@@ -71,9 +73,9 @@ def beat_labels(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
     """Which rows are beats, and which of them are not sinus beats, by a column of labels such as N and V."""
     for name in columns.of_kind("text"):
         cells = np.array(columns.table.columns[name])
-        normal = np.isin(cells, list(NORMAL_BEATS)) | np.isin(np.char.lower(cells), ["normal", "sinus"])
-        if normal.mean() > 0.2 or np.isin(cells, list(ABNORMAL_BEATS)).mean() > 0.5:
+        if _holds_labels(name, cells):
             columns.used[name] = "labels of the beats"
+            normal = np.isin(cells, list(NORMAL_BEATS)) | _says_normal(cells)
             known = (*ABNORMAL_BEATS, *_NO_BEATS)
             odd = [cell for cell in map(str, np.unique(cells[~normal])) if cell not in known]
             if unknown := [cell or "blank" for cell in odd if not _ABNORMAL_WORDS.fullmatch(cell.lower())]:
@@ -82,6 +84,27 @@ def beat_labels(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
                 )
             return ~np.isin(cells, list(_NO_BEATS)), ~normal
     return np.ones(len(columns), bool), np.zeros(len(columns), bool)
+
+
+def _holds_labels(heading: str, cells: np.ndarray) -> bool:
+    """Letters alone do not tell: L, S and R are also positions, and F is also a sex."""
+    if heading.isdecimal():
+        return bool(_says_normal(cells).mean() > 0.5)
+    if not _LABEL_HEADING.fullmatch(heading) or re.search("stage|sleep|posit|apno?ea|event", heading):
+        return False
+    # A heart with a bundle branch block or a pacemaker has no beat that is labelled N.
+    is_of_beats = (
+        re.search("beat|qrs|sym|ann", heading) and np.isin(cells, [*NORMAL_BEATS, *ABNORMAL_BEATS]).mean() > 0.9
+    )
+    return bool(is_of_beats or _says_normal(cells).mean() > 0.2)
+
+
+def _says_normal(cells: np.ndarray) -> np.ndarray:
+    return (cells == "N") | np.isin(np.char.lower(cells), ["normal", "sinus"])
+
+
+def bad_rows(columns: Columns) -> np.ndarray:
+    return flagged(columns, "art[ie]fa[ck]ts?|ectopic|invalid|bad") | flagged(columns, "valid|normal", means_bad=False)
 
 
 def flagged(columns: Columns, headings: str, means_bad: bool = True) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A user's table, with each column told by its cells, and an account of those that were used."""
 
+import datetime
 import re
 from collections.abc import Collection
 from dataclasses import replace
@@ -10,21 +11,28 @@ import numpy as np
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Account, Moment
-from hypnobeat.readers.clock.stamps import date_text, days_of
+from hypnobeat.readers.clock.stamps import date_and_time, days_of
 from hypnobeat.readers.formats.tables.numerals import is_blank, is_number
 from hypnobeat.readers.formats.tables.reader import InputTable
 from hypnobeat.readers.formats.time_columns import clock_column, is_clock, stem_and_unit, unix_unit
 
 _SAMPLED = 40
+_FEWEST_ROWS_OF_A_PERSON = 10
+_PERSON = re.compile(r"(subject|subj|patient|participant|user|person)(_?(id|name|code|no|number))?|p?id")
+_SOMETHING_ELSE = re.compile(
+    r"(ppg|bvp|pleth|eeg|emg|eog|eda|resp|respiration|breathing|flow|spo2|sao2|oxygen|acc|temp|temperature|battery"
+    r"|steps|calories|stress|altitude|pressure|age|weight|height|hrv|rmssd|sdnn|qt|qtc|position)\d*(_.*)?"
+)
 _IRRELEVANT = re.compile(
-    r"(body_?)?position|location|(linked_)?channels?|ch_names|instance|meta|(sensor_)?(skin_)?contact.*|error_est.*"
+    r"(body_?)?position|location|(linked_)?channels?|ch_names|instance|meta"
     r"|(subject|record|patient|participant|user|device|session)(_?(id|name))?|id|date|day|unit|scorer|manual"
     r"|hr|hrv|bpm|heart_?rate.*|hr_bpm|(beg|end)?sample|offset|(start|end)_epoch|p_\w+|confidence|index"
 )
 
 
 class Columns:
-    def __init__(self, table: InputTable) -> None:
+    def __init__(self, table: InputTable, zone: datetime.tzinfo | None = None) -> None:
+        self.zone = zone
         self.table, self.path = _with_dates_joined(table), table.path
         self.places = {name: place for place, name in enumerate(table.columns)}
         self.used: dict[str, str] = {}
@@ -64,7 +72,9 @@ class Columns:
         """Seconds from the first row and its moment, from one of `absolute_times`."""
         if self.kinds[name] == "clock":
             self.used[name] = f"{meaning}, as times of day"
-            return clock_column(self.table, name)
+            seconds, first, warnings = clock_column(self.table, name, self.zone)
+            self.warnings += [warning for warning in warnings if warning not in self.warnings]
+            return seconds, first
         unit = unix_unit(self.peek(name)) or 1.0
         values = self.take_filled(name, f"{meaning}, as Unix times in {unit_name(unit)}")
         return (values - values[0]) * unit, Moment.of_unix(values[0] * unit)
@@ -89,10 +99,9 @@ class Columns:
     def __len__(self) -> int:
         return len(self.table.lines)
 
-    def account(self, taken_for: str) -> Account:
+    def account(self, taken_for: str, is_timed: bool) -> Account:
         """Name the columns that were passed over. One that looks like a time stops the night if no time was used."""
         unused = [name for name, kind in self.kinds.items() if name not in self.used and kind != "blank"]
-        is_timed = any(re.match("times|onsets", meaning) for meaning in self.used.values())
         for name in unused if not is_timed else ():
             cells = self.table.columns[name]
             if self.kinds[name] == "text" and re.search(r"\d[:h]\s?\d\d", cells[0]) and len({*cells}) > 1:
@@ -106,6 +115,19 @@ class Columns:
         if self.kinds[name] == "number" and self.counts_rows(name):
             return True
         return is_timed and (self.kinds[name] == "clock" or (self.kinds[name] == "number" and self.rises(name)))
+
+    @staticmethod
+    def is_something_else(name: str) -> bool:
+        """Whether the heading names another signal or fact. Cells never overrule that."""
+        return bool(_SOMETHING_ELSE.fullmatch(name) or _PERSON.fullmatch(name))
+
+    def people(self) -> str | None:
+        """The column that names several people, if there is one. One that differs in every row only numbers them."""
+        for name in filter(_PERSON.fullmatch, self.kinds):
+            count = len({*self.table.columns[name]} - {""})
+            if 1 < count <= len(self) / _FEWEST_ROWS_OF_A_PERSON:
+                return name
+        return None
 
     def error(self, cause: str, remedy: str) -> InputError:
         return InputError(self.path, cause, remedy)
@@ -133,9 +155,11 @@ def _kind(cells: list[str]) -> str:
 def _with_dates_joined(table: InputTable) -> InputTable:
     """A column of dates becomes part of the first column of times of day."""
     firsts = {name: cells[0] for name, cells in table.columns.items() if cells}
-    dates = [name for name, cell in firsts.items() if any(days_of(cell)) and not date_text(cell)]
+    dates = [name for name, cell in firsts.items() if any(days_of(cell)) and not date_and_time(cell)[0]]
     dates = [name for name in dates if not is_clock(firsts[name]) or re.match("dat[eu]", name)]
-    clocks = [name for name, cell in firsts.items() if is_clock(cell) and not date_text(cell) and name not in dates]
+    clocks = [
+        name for name, cell in firsts.items() if is_clock(cell) and not date_and_time(cell)[0] and name not in dates
+    ]
     if not dates or not clocks:
         return table
     columns = {name: cells for name, cells in table.columns.items() if name != dates[0]}

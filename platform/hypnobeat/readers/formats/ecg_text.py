@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from hypnobeat.night import Ecg, Moment
+from hypnobeat.night import Ecg
 from hypnobeat.readers.files import read_start
 from hypnobeat.readers.formats.channels import check_length
 from hypnobeat.readers.formats.columns import Columns, unit_name
 from hypnobeat.readers.formats.tables.layout import WHOLE_LINE
 from hypnobeat.readers.formats.tables.text import wide_encoding
-from hypnobeat.readers.formats.time_columns import stem_and_unit, unix_unit
+from hypnobeat.readers.formats.time_columns import stem_and_unit, unix_unit, unless_elapsed
 
 _HEADING = re.compile(r"(?:.*_)?e[ck]g\d*(?:_(?!hr|rate|rr|quality).*)?|(lead|ml)_?i{1,3}(_.v)?")
 _STATED_RATE = re.compile(r"(?:sampl\w*[ _]?(?:rate|freq\w*)|abtastrate|\bfs\b)\D{0,12}?(\d+(?:[.,]\d+)?)", re.I)
@@ -60,11 +60,8 @@ def _read_lead(top: Columns, fs: float | None, lead: str, others: list[str]) -> 
     else:
         raise top.error("it is an ECG without times or a sampling rate", "Give the rate with --fs, or a column time_s")
     spares = {name: partial(_read_lead, top, fs, name, []) for name in others}
-    return Ecg(signal.astype(np.float32), fs, top.path, _local(start), top.account(f"an ECG at {fs:.5g} Hz"), spares)
-
-
-def _local(start: Moment | None) -> Moment | None:
-    return None if start and start.clock < 2 and not start.days else start
+    account = top.account(f"an ECG at {fs:.5g} Hz", is_timed=bool(timed or start))
+    return Ecg(signal.astype(np.float32, copy=False), fs, top.path, unless_elapsed(start), account, spares)
 
 
 def _signals(top: Columns) -> list[str]:

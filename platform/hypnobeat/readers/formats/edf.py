@@ -15,8 +15,7 @@ import numpy as np
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import LONGEST_RECORDING_S, Ecg, Moment
-from hypnobeat.readers.clock.stamps import days_of
-from hypnobeat.readers.clock.times_of_day import clock_seconds
+from hypnobeat.readers.clock.stamps import clock_seconds, days_of
 from hypnobeat.readers.files import COPY_AGAIN, read_start
 from hypnobeat.readers.formats.channels import Lead, channel_account, check_length, choose_channels, spare_channels
 

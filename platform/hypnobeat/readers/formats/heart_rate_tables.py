@@ -4,39 +4,49 @@ import re
 
 import numpy as np
 
-from hypnobeat.errors import InputError
-from hypnobeat.night import HeartRate, Moment, heart_rate_problem
+from hypnobeat.night import HeartRate, Moment
 from hypnobeat.readers.formats.beat_tables import TIMES, from_the_start
 from hypnobeat.readers.formats.columns import Columns, unit_name
-from hypnobeat.readers.formats.time_columns import stem_and_unit
+from hypnobeat.readers.formats.heart_rates import heart_rate
+from hypnobeat.readers.formats.time_columns import stem_and_unit, unless_elapsed
 
 HEADING = re.compile(
-    r"(hr|heart_?rate|puls(e|_?rate|e_?rate)?|herzfrequenz|fc|fréquence_cardiaque)(_?(bpm|1_min))?|bpm"
+    r"(hr|heart_?rate|puls(e|_?rate|e_?rate)?|herzfrequenz|fc|fréquence_cardiaque)(_?(bpm|1_min|count_min))?"
+    r"|bpm|beats_per_minute"
 )
 
 
 def read_heart_rate(columns: Columns) -> HeartRate:
-    """A rate that is blank or 0 is a sample that the device missed. Rows may repeat, and come in any order."""
-    headed = [name for name in columns.of_kind("number") if HEADING.fullmatch(name)]
-    rates = headed[:1] or [name for name in columns.of_kind("number") if 25 <= np.nanmedian(columns.peek(name)) <= 220]
-    rates = [name for name in rates if name in headed or not columns.rises(name)]
+    time, bpm, start = rates_and_times(columns)
+    kept = from_the_start(columns, time)
+    return heart_rate(columns.path, time[kept], bpm[kept], start, columns.account("heart rate", is_timed=True))
+
+
+def rates_and_times(columns: Columns) -> tuple[np.ndarray, np.ndarray, Moment | None]:
+    """Each row's seconds from the start, its rate, and that start."""
+    numbers = columns.of_kind("number")
+    rates = [name for name in numbers if HEADING.fullmatch(name)][:1]
+    if not rates:
+        rates = [name for name in numbers if like_a_pulse(columns, name)]
     if len(rates) != 1:
         raise columns.error("it is not clear which column holds the heart rate", "Head it hr_bpm")
     bpm = columns.take(rates[0], "heart rate, in beats a minute")
     time, start = _times(columns)
-    kept = (bpm > 0) & from_the_start(columns, time)
-    time, first = np.unique(time[kept], return_index=True)
-    if problem := heart_rate_problem(time, bpm[kept][first]):
-        raise InputError(columns.path, *problem)
-    return HeartRate(time, bpm[kept][first], start, columns.account("heart rate"))
+    return time, bpm, start
+
+
+def like_a_pulse(columns: Columns, name: str) -> bool:
+    values = columns.peek(name)[columns.peek(name) > 0]
+    values = values[values != 255]
+    is_unnamed = not columns.is_something_else(name) and not columns.rises(name)
+    return bool(is_unnamed and values.size and 25 <= np.median(values) <= 220)
 
 
 def _times(columns: Columns) -> tuple[np.ndarray, Moment | None]:
     headed = [name for name in columns.headed(TIMES) if name not in columns.absolute_times and stem_and_unit(name)[1]]
     if columns.absolute_times and not headed:
         seconds, first = columns.take_moments(columns.absolute_times[0], "times")
-        is_elapsed = first.clock < 2 and not first.days
-        return seconds - seconds.min(), None if is_elapsed else first.later(seconds.min())
+        return seconds - seconds.min(), first.later(seconds.min()) if unless_elapsed(first) else None
     rising = sorted(filter(columns.rises, columns.of_kind("number")), key=columns.counts_rows)
     if not (column := next(iter(headed or rising), None)):
         raise columns.error("it has heart rates and no times", "Add a column time_s, in seconds from the start")

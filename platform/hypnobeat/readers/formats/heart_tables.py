@@ -1,5 +1,6 @@
-"""Telling from its cells whether a table holds beat times, RR intervals, heart rate or an ECG."""
+"""Telling whether a table holds beat times, RR intervals, heart rate or an ECG: by its headings, and else its cells."""
 
+import datetime
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -7,23 +8,31 @@ from pathlib import Path
 import numpy as np
 
 from hypnobeat.errors import InputError
-from hypnobeat.night import Heart
+from hypnobeat.night import LONGEST_RECORDING_S, Heart
 from hypnobeat.readers.formats import beat_tables, ecg_text, heart_rate_tables, interval_tables
 from hypnobeat.readers.formats.columns import Columns, is_value
-from hypnobeat.readers.formats.tables.reader import read_open_table
+from hypnobeat.readers.formats.packed_intervals import unpacked
+from hypnobeat.readers.formats.tables.reader import InputTable, read_both_ends, read_open_table
 from hypnobeat.readers.formats.time_columns import stem_and_unit, with_units
 from hypnobeat.readers.roles import Role
 
-_HINTS = with_units(" ".join((*beat_tables.TIMES, *interval_tables.INTERVALS))) | {"hr_bpm", "hr", "bpm", "ecg"}
+_HINTS = with_units(" ".join((*beat_tables.TIMES, *interval_tables.INTERVALS)))
+_HINTS |= {"hr_bpm", "hr", "bpm", "heart_rate", "heartrate", "ecg"}
+_NAMES_A_RATE = re.compile(r"(?<![a-z])(heart[_ -]?rates?|hr|pulse[_ -]?rate)(?![a-z])", re.I)
+_NAMES_A_SUMMARY = re.compile(r"resting|variability|walking|zone|recovery|hrv|sdnn", re.I)
 
 
-def read_heart_table(path: Path, named: Role = Role.TABLE, fs: float | None = None) -> Heart:
-    """`named` is what the file's name says. Clear cells overrule it."""
-    top = _columns(path, only_top=True)
+def read_heart_table(
+    path: Path, named: Role = Role.TABLE, fs: float | None = None, zone: datetime.tzinfo | None = None
+) -> Heart:
+    """`named` is what the file's name says. Headings overrule it."""
+    top = heart_columns(path, zone, only_top=True)
     role = _role(top, named, fs)
     if role is Role.ECG:
         return ecg_text.read_ecg(top, fs)
-    columns = _columns(path)
+    columns = heart_columns(path, zone)
+    if people := columns.people():
+        raise columns.error(f"its column {people} names several people", "Give each person a file of their own")
     if role is Role.HEART_RATE:
         return heart_rate_tables.read_heart_rate(columns)
     if role is Role.BEATS:
@@ -31,10 +40,29 @@ def read_heart_table(path: Path, named: Role = Role.TABLE, fs: float | None = No
     return interval_tables.read_intervals(columns, is_named=named is Role.INTERVALS)
 
 
+def heart_columns(path: Path, zone: datetime.tzinfo | None, only_top: bool = False) -> Columns:
+    return _columns(read_open_table(path, _HINTS, _is_row, only_top), zone)
+
+
+def holds_many_nights(path: Path, named: Role) -> bool:
+    """Whether it is a table of dated heart rates that is too long for one recording, or has several people."""
+    try:
+        table = read_both_ends(path, _HINTS, _is_row)
+        if table is None:
+            return False
+        columns = _columns(table, None)
+        if not columns.absolute_times or _role(columns, named, None) is not Role.HEART_RATE:
+            return False
+        seconds, first = columns.take_moments(columns.absolute_times[0], "times")
+    except InputError:
+        return False
+    return bool(first.days) and bool(np.ptp(seconds) > LONGEST_RECORDING_S or columns.people())
+
+
 def heart_role(path: Path, fs: float | None) -> Role | None:
     """For a file whose name does not tell. A table of other signals has none."""
     try:
-        columns = _columns(path, only_top=True)
+        columns = heart_columns(path, None, only_top=True)
         role = _role(columns, Role.TABLE, fs)
     except InputError:
         return None
@@ -48,28 +76,47 @@ def heart_role(path: Path, fs: float | None) -> Role | None:
 
 
 def _role(columns: Columns, named: Role, fs: float | None) -> Role:
-    numbers = columns.of_kind("number")
     if ecg_text.holds_ecg(columns, fs, is_named=named is Role.ECG, is_other=named not in (Role.ECG, Role.TABLE)):
         return Role.ECG
-    is_timed = bool(columns.absolute_times) or any(map(columns.rises, numbers))
-    headed_times = [name for name in columns.headed(beat_tables.TIMES) if name not in columns.absolute_times]
-    has_intervals = any(columns.kinds[name] != "blank" for name in columns.headed(interval_tables.INTERVALS))
-    if has_intervals:
+    if role := _role_by_headings(columns, named):
+        return role
+    if named in (Role.HEART_RATE, Role.BEATS):
+        return named
+    return _role_by_cells(columns, named)
+
+
+def _role_by_headings(columns: Columns, named: Role) -> Role | None:
+    has_rate = any(heart_rate_tables.HEADING.fullmatch(name) for name in columns.kinds if columns.kinds[name] != "text")
+    filled = [name for name in columns.headed(interval_tables.INTERVALS) if columns.kinds[name] != "blank"]
+    if interval_tables.headed_intervals(columns) or (filled and not has_rate):
         # A beat file's own times are kept as they are, whatever else it lists.
-        return Role.BEATS if named is Role.BEATS and headed_times else Role.INTERVALS
-    has_rate = any(heart_rate_tables.HEADING.fullmatch(name) for name in numbers)
-    if (
-        named is not Role.BEATS
-        and not (has_rate or named is Role.HEART_RATE)
-        and interval_tables.like_intervals(columns)
-    ):
-        return Role.BEATS if headed_times == numbers else Role.INTERVALS
-    if named is Role.HEART_RATE or (has_rate and not _lists_beats(columns, named)):
+        return Role.BEATS if named is Role.BEATS and _headed_times(columns) else Role.INTERVALS
+    if has_rate:
+        return Role.BEATS if _lists_beats(columns, named) else Role.HEART_RATE
+    return None
+
+
+def _role_by_cells(columns: Columns, named: Role) -> Role:
+    numbers = columns.of_kind("number")
+    if interval_tables.like_intervals(columns):
+        return Role.BEATS if _headed_times(columns) == numbers else Role.INTERVALS
+    is_timed = bool(columns.absolute_times) or any(map(columns.rises, numbers))
+    if named is Role.TABLE and is_timed and (_is_bare_rate(columns) or _is_named_rate(columns)):
         return Role.HEART_RATE
-    if named is Role.TABLE and is_timed and _is_bare_rate(columns):
-        return Role.HEART_RATE
-    steady = [name for name in numbers if not columns.rises(name)]
-    return Role.BEATS if named is Role.BEATS or headed_times or (is_timed and not steady) else Role.INTERVALS
+    has_values = not all(map(columns.rises, numbers))
+    return Role.BEATS if _headed_times(columns) or (is_timed and not has_values) else Role.INTERVALS
+
+
+def _headed_times(columns: Columns) -> list[str]:
+    return [name for name in columns.headed(beat_tables.TIMES) if name not in columns.absolute_times]
+
+
+def _is_named_rate(columns: Columns) -> bool:
+    """A column called `value` is a heart rate if the file's name says so anywhere."""
+    stem = columns.path.stem
+    if not _NAMES_A_RATE.search(stem) or _NAMES_A_SUMMARY.search(stem):
+        return False
+    return any(heart_rate_tables.like_a_pulse(columns, name) for name in columns.of_kind("number"))
 
 
 def _lists_beats(columns: Columns, named: Role) -> bool:
@@ -85,10 +132,9 @@ def _is_bare_rate(columns: Columns) -> bool:
     return 35 < np.nanmedian(columns.peek("2")) < 88 and np.nanmax(columns.peek("2")) < 230
 
 
-def _columns(path: Path, only_top: bool = False) -> Columns:
-    table = read_open_table(path, _HINTS, _is_row, only_top)
+def _columns(table: InputTable, zone: datetime.tzinfo | None) -> Columns:
     # A comma that was meant to mark thousands gives values that fail the checks of size.
-    return Columns(replace(table, decimal_comma=True))
+    return Columns(unpacked(replace(table, decimal_comma=True)), zone)
 
 
 def _is_row(cells: list[str]) -> bool:

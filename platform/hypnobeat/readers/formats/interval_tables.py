@@ -1,16 +1,24 @@
 """Tables of RR intervals, with or without a time for each."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from hypnobeat.night import Beats, Moment, checked_beat_times
+from hypnobeat.night import RR_FILE, Beats, HeartRate, Moment, checked_beat_times
 from hypnobeat.readers.clock.late_stamps import place_by_arrival, place_intervals
 from hypnobeat.readers.clock.stamps import parse_moment
-from hypnobeat.readers.formats.beat_tables import TIMES, beat_labels, flagged, from_the_start, names_pulses
+from hypnobeat.readers.formats.beat_tables import TIMES, bad_rows, beat_labels, flagged, from_the_start, names_pulses
 from hypnobeat.readers.formats.columns import Columns, unit_name
-from hypnobeat.readers.formats.time_columns import stem_and_unit
-from hypnobeat.readers.formats.waveforms import is_noise, like_a_waveform
+from hypnobeat.readers.formats.heart_rates import heart_rate
+from hypnobeat.readers.formats.time_columns import stem_and_unit, unless_elapsed
+from hypnobeat.readers.formats.waveforms import (
+    MADE_FROM_A_RATE,
+    is_made_from_a_rate,
+    is_noise,
+    is_sampled_evenly,
+    like_a_waveform,
+)
 
 _PULSE_INTERVALS = ("ppi", "pp", "pp_interval", "pp_intervals", "pulse_interval", "pulse_intervals", "ppg_ibi", "bbi")
 INTERVALS = (
@@ -19,75 +27,128 @@ INTERVALS = (
 )
 # Where a time and its interval differ by more than this many seconds, beats are missing between the two.
 _SLACK_S = 0.05
+# What stands in an unused place of 16 bits, in ms and in s.
+_FILLERS = (65535, 65.535)
 _BLUETOOTH_UNIT = 1000 / 1024
 _ONE_ROW_A_BEAT = "Give one row for each beat, or remove the times"
 
 
 def like_intervals(columns: Columns) -> list[str]:
     """The columns whose values have the size of intervals in ms or s, and do not rise as times do."""
-    steady = [name for name in columns.of_kind("number") if len(columns) <= 10 or not columns.rises(name)]
-    return [name for name in steady if _unit(columns.peek(name), stem_and_unit(name)[1])]
+    return [name for name in _unnamed(columns) if _unit(columns.peek(name), stem_and_unit(name)[1])]
 
 
-def read_intervals(columns: Columns, is_named: bool) -> Beats:
-    """`is_named` if the file's name says that it holds intervals."""
-    rr = _intervals(columns, column := _interval_column(columns))
-    if stem_and_unit(column)[0] not in INTERVALS and like_a_waveform(rr, is_named):
-        remedy = "If it is an ECG, give its sampling rate with --fs. If these are intervals, head them rr_ms"
+def headed_intervals(columns: Columns) -> list[str]:
+    """The columns that are headed as intervals and have their size. RR can also be a respiratory rate."""
+    return [name for name in columns.headed(INTERVALS) if _unit(columns.peek(name), stem_and_unit(name)[1])]
+
+
+def read_intervals(
+    columns: Columns, is_named: bool, unusable: np.ndarray | None = None, lost: np.ndarray | None = None
+) -> Beats | HeartRate:
+    """Intervals that are no heart's own beats, and have times, give a heart rate.
+
+    `is_named` if the file's name says that it holds intervals. A device may mark rows as `unusable`, or as `lost` time.
+    """
+    column = _interval_column(columns)
+    is_headed = stem_and_unit(column)[0] in INTERVALS
+    rr = _intervals(columns, column)
+    is_filler = np.isin(columns.peek(column), _FILLERS)
+    if not is_headed and like_a_waveform(rr, is_named):
+        remedy = "If it is an ECG, give its sampling rate with --fs. A pulse wave is not read: export its intervals"
         raise columns.error("its values are those of a sampled waveform, and not intervals between heartbeats", remedy)
     if is_noise(rr):
         raise columns.error("its intervals are noise, wilder than any heart's", "Check the column, and the sensor")
     is_beat, abnormal = beat_labels(columns)
-    unusable = flagged(columns, "blocker|art[ie]fa[ck]ts?|ectopic|invalid|bad") | flagged(
-        columns, "valid|normal", False
-    )
-    lost = flagged(columns, "offline|gap|dropout")
     if not is_beat.all():
         raise columns.error("some of its rows are labelled as no beats", "Remove them, or give beat times alone")
-    if times := _times(columns, rr):
+    unusable = bad_rows(columns) if unusable is None else unusable
+    lost = flagged(columns, "gap|dropout") if lost is None else lost
+    times = _times(columns, rr)
+    if times and (is_headed or is_named) and (is_made_from_a_rate(rr) or is_sampled_evenly(times[0], rr)):
+        return _as_heart_rate(columns, np.where(lost | unusable, np.nan, rr), *times[:2])
+    if is_made_from_a_rate(rr):
+        raise columns.error(*MADE_FROM_A_RATE)
+    if times:
         time, rr, rows, start = _placed(columns, np.where(lost | (rr <= 0), np.nan, rr), *times)
     else:
-        if not (rr > 0).all():
-            row = int(np.argmin(rr > 0))
-            problem = "is blank" if np.isnan(rr[row]) else "is no interval"
-            raise columns.table.cell_error(row, column, problem, "Correct it, or give each row a time")
-        time, rows, start = np.append(0, np.cumsum(rr) / 1000), np.arange(-1, rr.size), _start_above(columns)
-        rr = np.append(np.nan, np.where(lost, np.nan, rr))
+        time, rr, rows = _end_to_end(columns, column, rr, lost, is_filler)
+        start = _start_above(columns)
     kept = from_the_start(columns, time)
     abnormal, unusable = (np.append(marks, False)[rows[kept]] for marks in (abnormal, unusable))
-    account = columns.account("RR intervals" + ("" if times else ", laid end to end"))
+    account = columns.account("RR intervals" if times else "RR intervals, laid end to end", is_timed=bool(times))
     time = checked_beat_times(time[kept], columns.path)
     is_optical = stem_and_unit(column)[0] in _PULSE_INTERVALS or names_pulses(columns.path.name)
-    return Beats(time, "RR file", None, rr[kept], abnormal, unusable, start, account, is_optical=is_optical)
+    return Beats(time, RR_FILE, None, rr[kept], abnormal, unusable, start, account, is_optical=is_optical)
+
+
+def as_pulses(heart: Beats | HeartRate) -> Beats | HeartRate:
+    """For what an optical sensor gave."""
+    return replace(heart, is_optical=True) if isinstance(heart, Beats) else heart
+
+
+def _end_to_end(
+    columns: Columns, column: str, rr: np.ndarray, lost: np.ndarray, is_filler: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `_placed`, for intervals without times."""
+    if not (is_sound := (rr > 0) | is_filler).all():
+        row = int(np.argmin(is_sound))
+        problem = "is blank" if np.isnan(rr[row]) else "is no interval"
+        raise columns.table.cell_error(row, column, problem, "Correct it, or give each row a time")
+    if is_filler.any():
+        columns.warnings.append(f"{is_filler.sum():,} rows hold the placeholder 65535, and were taken to last no time")
+    rows = np.flatnonzero(~is_filler)
+    time = np.append(0, np.cumsum(rr[rows]) / 1000)
+    return time, np.append(np.nan, np.where(lost, np.nan, rr)[rows]), np.append(-1, rows)
+
+
+def _as_heart_rate(columns: Columns, rr: np.ndarray, seconds: np.ndarray, start: Moment | None) -> HeartRate:
+    cause = "were made from a heart rate" if is_made_from_a_rate(rr) else "were sampled at a fixed rate"
+    columns.warnings.append(f"its intervals {cause} and are not one for each beat, so they were read as a heart rate")
+    kept = from_the_start(columns, seconds) & (rr > 0)
+    account = columns.account("heart rate", is_timed=True)
+    return heart_rate(columns.path, seconds[kept], 60_000 / rr[kept], start, account)
+
+
+def _unnamed(columns: Columns) -> list[str]:
+    """The columns of numbers that are neither times nor headed as something else."""
+    numbers = [name for name in columns.of_kind("number") if not columns.is_something_else(name)]
+    return [name for name in numbers if len(columns) <= 10 or not columns.rises(name)]
 
 
 def _interval_column(columns: Columns) -> str:
-    headed = columns.headed(INTERVALS)
-    # Beside a pulse in seconds, RR can be the respiratory rate.
-    fitting = [name for name in headed if _unit(columns.peek(name), stem_and_unit(name)[1])] or headed
-    candidates = fitting[:1] or like_intervals(columns)
+    candidates = (headed_intervals(columns) or columns.headed(INTERVALS))[:1] or like_intervals(columns)
     if len(candidates) > 1:
         cause = f"columns {' and '.join(candidates)} could each be the intervals"
         raise columns.error(cause, "Head the right one rr_ms or rr_s")
-    if not candidates and len(steady := [name for name in columns.of_kind("number") if not columns.rises(name)]) == 1:
-        return steady[0]
-    if not candidates:
-        cause = "none of its columns holds beat times, intervals, a heart rate or an ECG"
-        raise columns.error(cause, "Head them time_s, rr_ms, hr_bpm or ecg")
-    return candidates[0]
+    candidates = candidates or [name for name in _unnamed(columns) if not columns.rises(name)]
+    if len(candidates) == 1:
+        return candidates[0]
+    if others := [name for name in columns.of_kind("number") if columns.is_something_else(name)]:
+        cause = f"it holds {', '.join(others)[:60]}, and no beat times, intervals, heart rate or ECG"
+        raise columns.error(cause, "Export one of those")
+    cause = "none of its columns holds beat times, intervals, a heart rate or an ECG"
+    raise columns.error(cause, "Head them time_s, rr_ms, hr_bpm or ecg")
 
 
 def _unit(values: np.ndarray, declared: float | None) -> float | None:
     """Without a unit the range is narrower, so that heart rates and counts of samples are not taken for ms."""
-    if not (positive := values[values > 0]).size or (not declared and positive.size < 0.5 * np.isfinite(values).sum()):
+    values = values[np.isfinite(values) & ~np.isin(values, _FILLERS)]
+    positive = values[values > 0]
+    if not positive.size:
         return None
-    shortest, longest = (0.15, 4.0) if declared else (0.3, 2.0)
-    units = [declared] if declared else [0.001, *[1.0] * bool((positive % 1).any())]
-    return next((unit for unit in units if shortest <= np.median(positive) * unit <= longest), None)
+    if declared:
+        return declared if 0.15 <= np.median(positive) * declared <= 4 else None
+    if positive.size < values.size / 2:
+        return None
+    units = (0.001, 1.0) if (positive % 1).any() else (0.001,)
+    return next((unit for unit in units if 0.3 <= np.median(positive) * unit <= 2), None)
 
 
 def _intervals(columns: Columns, column: str) -> np.ndarray:
+    """In ms, with NaN for blanks and placeholders."""
     values, declared = columns.take(column, "intervals"), stem_and_unit(column)[1]
+    values = np.where(np.isin(values, _FILLERS), np.nan, values)
     if not (values > 0).any():
         raise columns.error("it has no intervals", "Check that the data are complete")
     if values.size > 10 and (np.diff(values) > 0).all():
@@ -95,10 +156,11 @@ def _intervals(columns: Columns, column: str) -> np.ndarray:
         raise columns.error(cause, "Head the column time_s, or name the file <record>.beats.csv")
     if not (unit := _unit(values, declared)):
         named = {None: "milliseconds or in seconds", 0.001: "milliseconds"}.get(declared, "seconds")
-        cause = f"the median of column {column} is {np.median(values[values > 0]):g}, "
-        cause += f"which is no interval between heartbeats in {named}"
-        remedy = "Head milliseconds rr_ms and seconds rr_s. Give heart rates their times, and an ECG its rate with --fs"
-        raise columns.error(cause, remedy)
+        median = np.median(values[values > 0])
+        cause = f"the median of column {column} is {median:g}, which is no interval between heartbeats in {named}"
+        if 25 <= median <= 220:
+            raise columns.error(cause, "If it is a heart rate, head it hr_bpm, beside a column of times")
+        raise columns.error(cause, "Head milliseconds rr_ms and seconds rr_s. If it is an ECG, give its rate with --fs")
     columns.used[column] = f"intervals, in {unit_name(unit)}"
     return values * (1000 * unit)
 
@@ -119,7 +181,7 @@ def _times(columns: Columns, rr: np.ndarray) -> tuple[np.ndarray, Moment | None,
             elapsed = columns.peek(name) * (unit or np.nan)
             if name in headed and abs(np.ptp(elapsed) - np.ptp(seconds)) < 2 and 0 <= elapsed[0] < 86_400:
                 return columns.take_filled(name, "times") * unit, start.later(-elapsed[0]), name
-        return seconds, None if start.clock < 2 and not start.days else start, column
+        return seconds, unless_elapsed(start), column
     if not rising:
         return None
     column = next((name for name in rising if units[name]), rising[0])
@@ -127,7 +189,9 @@ def _times(columns: Columns, rr: np.ndarray) -> tuple[np.ndarray, Moment | None,
         raise columns.error(f"the times in column {column} do not agree with the intervals", _ONE_ROW_A_BEAT)
     seconds = columns.take_filled(column, f"times, in {unit_name(unit)}") * unit
     # A sensor's own clock counts from when it was made or switched on.
-    return seconds - seconds[0] * (seconds[0] > 7 * 86_400), _start_above(columns), column
+    if seconds[0] > 7 * 86_400:
+        seconds = seconds - seconds[0]
+    return seconds, _start_above(columns), column
 
 
 def _time_unit(values: np.ndarray, rr: np.ndarray) -> float | None:
@@ -188,7 +252,10 @@ def _placed(
 def _exactness(steps: np.ndarray, lengths: np.ndarray) -> float:
     """The share of steps that equal their interval, or 0 if some are shorter, as late stamps make them."""
     is_sound = (steps > 0).all() and np.mean(steps < lengths - _SLACK_S) < 0.002
-    return float(np.mean(np.abs(steps - lengths) <= 0.02) - 1e-3 * np.nanmedian(np.abs(steps - lengths))) * is_sound
+    if not is_sound:
+        return 0.0
+    # Of two equal shares, the one with the smaller errors wins.
+    return float(np.mean(np.abs(steps - lengths) <= 0.02) - 1e-3 * np.nanmedian(np.abs(steps - lengths)))
 
 
 def _sums(rr: np.ndarray, count: int) -> np.ndarray:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hypnobeat.night import Moment
+from hypnobeat.readers.clock.stamps import split_stamps
 from hypnobeat.readers.formats.columns import Columns, unit_name
-from hypnobeat.readers.formats.time_columns import clock_column, stem_and_unit
+from hypnobeat.readers.formats.time_columns import stem_and_unit
 from hypnobeat.schema import DAY_S, EPOCH_S
 
 ONSETS = (
@@ -103,9 +104,8 @@ def _durations(columns: Columns, times: RowTimes, ends: list[str], lengths: list
 
 def _lengths(columns: Columns, name: str) -> np.ndarray:
     if columns.kinds[name] == "clock":
-        seconds, first = clock_column(columns.table, name)
         columns.used[name] = "durations"
-        return (first.clock + seconds) % DAY_S
+        return split_stamps(columns.table.columns[name])[0] % DAY_S
     unit = stem_and_unit(name)[1] or 1.0
     return columns.take(name, f"durations, in {unit_name(unit)}") * unit
 

@@ -1,5 +1,6 @@
 """Hypnograms, respiratory events and minute labels, as tables or as one label a line."""
 
+import datetime
 import re
 from dataclasses import replace
 from functools import partial
@@ -51,9 +52,11 @@ def read_legend(path: Path) -> Legend:
     return legend
 
 
-def read_scoring_table(path: Path, legend: Legend, of_events: bool = False) -> Marks:
+def read_scoring_table(
+    path: Path, legend: Legend, of_events: bool = False, zone: datetime.tzinfo | None = None
+) -> Marks:
     """A stage for each row, or a list of notes with stages or events among them. `of_events` if its name says so."""
-    columns = scoring_columns(path, legend)
+    columns = scoring_columns(path, legend, zone)
     columns.table.check_rows()
     stages, notes = _label_columns(columns, legend, of_events)
     if (labels := notes or stages) and len(columns) and not any(columns.table.columns[labels]):
@@ -64,11 +67,11 @@ def read_scoring_table(path: Path, legend: Legend, of_events: bool = False) -> M
         return _read_stages(columns, stages, legend)
     if not of_events:
         raise InputError(path, "it has no stages", "Export it again, or remove it")
-    return Marks(path, account=columns.account("a list without stages or respiratory events"))
+    return Marks(path, account=columns.account("a list without stages or respiratory events", is_timed=False))
 
 
-def scoring_columns(path: Path, legend: Legend, only_top: bool = False) -> Columns:
-    return Columns(read_open_table(path, _HINTS, partial(_is_row, legend), only_top))
+def scoring_columns(path: Path, legend: Legend, zone: datetime.tzinfo | None = None, only_top: bool = False) -> Columns:
+    return Columns(read_open_table(path, _HINTS, partial(_is_row, legend), only_top), zone)
 
 
 def holds_scoring(path: Path, legend: Legend) -> bool:
@@ -87,22 +90,21 @@ def holds_scoring(path: Path, legend: Legend) -> bool:
 
 def read_notes(columns: Columns, column: str, legend: Legend, of_events: bool = False) -> Marks:
     columns.used[column] = "stages and events"
-    # A list of events repeats the stage in which each falls.
     repeated = [name for name in columns.of_kind("text") if _share(columns, name, legend, "stage") > 0.5]
-    columns.kinds |= dict.fromkeys(repeated, "blank")
+    columns.used |= dict.fromkeys(repeated, "the stage in which each row falls")
     times, texts = row_times(columns, EPOCH_S, is_runs=False, is_even=False), columns.table.columns[column]
     if not times.column and len(columns):
         raise columns.error("it lists events, and no column says when they begin", "Add the column onset_s")
     duration = np.full(len(columns), np.nan) if times.duration is None else times.duration
     for row, text in enumerate(texts):
         is_event = event_named(text) is not None
-        if np.isnan(times.onset[row] + duration[row] * is_event if is_event else times.onset[row]):
+        if np.isnan(times.onset[row]) or (is_event and np.isnan(duration[row])):
             raise columns.table.cell_error(row, column, "has no onset or no duration", "Fill both in, in seconds")
     notes = zip(times.onset.tolist(), np.nan_to_num(duration).tolist(), texts, strict=True)
     # A header without rows says that there was no apnea, unless it is BIDS's, which serves for events of any kind.
     is_empty_list = of_events and not len(columns) and bool(columns.headed(DURATIONS) or times.duration is not None)
     covers_breathing = is_empty_list and column != "trial_type"
-    account = columns.account("a list of stages and events")
+    account = columns.account("a list of stages and events", is_timed=True)
     marks = from_annotations(columns.path, notes, legend, account, covers_breathing)
     abuts = np.isclose(np.diff(times.onset), duration[:-1], atol=0.01)
     if repeated and not marks.stages and abuts.size > 1 and abuts.mean() > 0.9:
@@ -122,7 +124,9 @@ def read_apnea_minutes(path: Path) -> Marks:
         raise columns.table.cell_error(codes.index(None), column, "is an unknown label", remedy)
     times = row_times(columns, 60.0, is_runs=False, is_even=True)
     minutes = _spans(columns, times, np.array(codes), is_runs=False)
-    return Marks(path, minutes=minutes, start=times.start, account=columns.account("minute apnea labels"))
+    return Marks(
+        path, minutes=minutes, start=times.start, account=columns.account("minute apnea labels", bool(times.column))
+    )
 
 
 def _is_row(legend: Legend, cells: list[str]) -> bool:
@@ -184,7 +188,7 @@ def _read_stages(columns: Columns, column: str, legend: Legend) -> Marks:
     times = row_times(columns, EPOCH_S, is_runs, is_even=not columns.headed(DURATIONS))
     lights = _lights_in_remarks(columns, times)
     columns.warnings += light_sleep_warnings(columns.table.columns[column], legend)
-    account = columns.account("a hypnogram")
+    account = columns.account("a hypnogram", is_timed=bool(times.column))
     return Marks(
         columns.path,
         _spans(columns, times, codes, is_runs),

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Account, Moment
-from hypnobeat.readers.clock.times_of_day import clock_seconds
+from hypnobeat.readers.clock.stamps import clock_seconds
 from hypnobeat.readers.formats.annotations import Note, from_annotations
 from hypnobeat.readers.formats.labels import is_like_apnea
 from hypnobeat.readers.formats.xml_files import child_number, child_text, parse_xml

@@ -8,7 +8,7 @@ import numpy as np
 from hypnobeat import schema
 from hypnobeat.errors import InputError
 from hypnobeat.night import Attributes
-from hypnobeat.readers.clock.times_of_day import clock_seconds
+from hypnobeat.readers.clock.stamps import clock_seconds
 from hypnobeat.readers.formats.tables.numerals import is_blank
 from hypnobeat.readers.formats.tables.reader import InputTable, read_table
 
@@ -86,6 +86,11 @@ def _read_column(table: InputTable, column: str, name: str) -> _Column:
     if name == "start_clock" or name in BED_CLOCKS:
         for row in [row for row in errors if clock_seconds(cells[row]) is not None]:
             values[row] = cells[row]
+            del errors[row]
+    if name == "age":
+        # To keep the very old from being recognised, BIDS and others cap ages, as in 89+.
+        for row in [row for row in errors if re.fullmatch(r"[89]\d ?\+|(>=?|≥) ?[89]\d", cells[row])]:
+            values[row] = float(re.sub(r"\D", "", cells[row]))
             del errors[row]
     low, high = _RANGES.get(name, (-np.inf, np.inf))
     for row in np.flatnonzero((numbers < low) | (numbers > high)).tolist():

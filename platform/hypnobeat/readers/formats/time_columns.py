@@ -1,11 +1,16 @@
 """The columns that say when a row of a table happened."""
 
+import datetime
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from hypnobeat.night import Moment
-from hypnobeat.readers.clock.stamps import clock_and_offset, date_text, days_of, parse_moment
+from hypnobeat.errors import InputError
+from hypnobeat.night import UNIX_DAY, Moment
+from hypnobeat.readers.clock.stamps import Stamps, clock_and_offset, date_and_time, days_of, parse_moment, split_stamps
+from hypnobeat.readers.clock.zones import CHANGE_WAS_ASSUMED, ran_on, to_unix, zone_of_change
+from hypnobeat.readers.formats.tables.numerals import is_number
 from hypnobeat.readers.formats.tables.reader import InputTable
 from hypnobeat.schema import DAY_S
 
@@ -34,39 +39,77 @@ def unix_unit(values: np.ndarray) -> float | None:
 
 
 def is_clock(cell: str) -> bool:
-    return clock_and_offset(cell)[0] is not None
+    return clock_and_offset(date_and_time(cell)[1])[0] is not None
 
 
-def clock_column(table: InputTable, column: str) -> tuple[np.ndarray, Moment]:
-    """Seconds from the first row, and that row's moment. Days are told from dates, else from the clock's wrapping."""
-    table.check_rows()
+def unless_elapsed(first: Moment | None) -> Moment | None:
+    """Times without dates that open at 00:00:00 count the time that has passed, and tell no time of day."""
+    return None if first and first.clock < 2 and not first.days else first
+
+
+def stamp_column(table: InputTable, column: str, month_first: bool = False) -> Stamps:
+    """Times with dates, or Unix times in any unit. `month_first` decides where the dates leave their order open."""
+    table.require(column)
     cells = table.columns[column]
-    clock, offset = np.array([clock_and_offset(cell) for cell in cells], float).T
-    if np.isnan(clock).any():
-        raise table.cell_error(int(np.argmax(np.isnan(clock))), column, "is no time of day", "Write it as HH:MM:SS")
-    first = parse_moment(cells[0])
+    if not cells:
+        return Stamps.of_unix([])
+    if is_number(cells[0]) and (unit := unix_unit(table.numbers(column))):
+        return Stamps.of_unix(table.numbers(column) * unit)
+    clock, offset, midnights = _split_column(table, column)
+    if not midnights:
+        raise table.cell_error(0, column, "has no date", "Write it as 2024-03-01 23:10:00")
+    return Stamps(clock + midnights[-1 if month_first else 0], offset)
+
+
+def clock_column(
+    table: InputTable, column: str, zone: datetime.tzinfo | None = None
+) -> tuple[np.ndarray, Moment, list[str]]:
+    """Seconds from the first row, that row's moment, and warnings. Without dates, the clock wraps at midnight."""
+    clock, offset, midnights = _split_column(table, column)
+    first = parse_moment(table.columns[column][0])
     assert first is not None
-    orders = [days for days in np.array([days_of(date_text(cell)) for cell in cells]).T if days.all()]
-    if orders:
-        # The wrong order of day and month leaps by a month at midnight.
-        fitting = [days for days in orders if np.ptp(days) == min(map(np.ptp, orders))]
-        seconds = clock + DAY_S * (fitting[0] - fitting[0][0])
-        first = Moment(first.clock, tuple({int(days[0]): 0 for days in fitting}), first.utc_offset, first.is_local)
-    elif first.days:
-        row = next(row for row, cell in enumerate(cells) if not all(days_of(date_text(cell))))
-        raise table.cell_error(row, column, "has no date like those before it", "Correct it")
+    if midnights:
+        seconds = clock + midnights[0]
+        first = replace(first, days=tuple(dict.fromkeys(UNIX_DAY + int(days[0] // DAY_S) for days in midnights)))
     else:
         seconds = clock - DAY_S * np.cumsum(np.rint(np.diff(clock, prepend=clock[0]) / DAY_S))
-    seconds = seconds - offset if np.isfinite(offset).all() else _without_clock_change(seconds)
-    return seconds - seconds[0], first
+    warnings: list[str] = []
+    if np.isfinite(offset).all():
+        seconds = seconds - offset
+    elif midnights:
+        seconds, warnings = _across_clock_changes(table, seconds, zone)
+    elif (np.abs(np.diff(seconds) + 3600) < 70).any():
+        row = 1 + int(np.argmax(np.abs(np.diff(seconds) + 3600) < 70))
+        remedy = "If the clocks went back, add the dates, so that a time zone can tell"
+        raise table.cell_error(row, column, "is an hour before the row above it", remedy)
+    return seconds - seconds[0], first, warnings
 
 
-def _without_clock_change(seconds: np.ndarray) -> np.ndarray:
-    """Between close rows, a leap of just one hour at 01:00, 02:00 or 03:00 is the change to or from summer time."""
-    steps = np.diff(seconds)
-    if steps.size < 10 or (usual := np.median(np.abs(steps))) > 60:
-        return seconds
-    slack = 3 + usual
-    to_the_hour = -seconds[:-1] % DAY_S - DAY_S + 3600 * np.array([[1], [2], [3]])
-    leaps = (np.abs(np.abs(steps - usual) - 3600) <= 3) & (np.abs(to_the_hour) <= slack).any(axis=0)
-    return seconds - np.append(0, np.cumsum(3600 * np.sign(steps) * leaps))
+def _split_column(table: InputTable, column: str) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    table.check_rows()
+    cells = table.columns[column]
+    clock, offset, midnights = split_stamps(cells)
+    if np.isnan(clock).any():
+        raise table.cell_error(int(np.argmax(np.isnan(clock))), column, "is no time of day", "Write it as HH:MM:SS")
+    if not midnights and any(days_of(date_and_time(cells[0])[0])):
+        row = next(row for row, cell in enumerate(cells) if not all(days_of(date_and_time(cell)[0])))
+        raise table.cell_error(row, column, "has no date like those before it", "Correct it")
+    # The wrong order of day and month leaps by a month at midnight.
+    return clock, offset, [days for days in midnights if np.ptp(days) == min(map(np.ptp, midnights))]
+
+
+def _across_clock_changes(
+    table: InputTable, local: np.ndarray, zone: datetime.tzinfo | None
+) -> tuple[np.ndarray, list[str]]:
+    warnings = []
+    if zone is None:
+        if not (zone := zone_of_change(local)):
+            return local, []
+        warnings.append(CHANGE_WAS_ASSUMED.format(zone))
+    if np.ptp(local) < 2 * DAY_S and ran_on(zone, local):
+        return local, [f"the clocks of {zone} changed during it, and its own clock ran on"]
+    seconds = to_unix(zone, local)
+    if np.isnan(seconds).any():
+        cause = "the clocks went back, and sorting has mixed the rows of the hour that came twice"
+        raise InputError(table.path, cause, "Export it in the order of recording, or with offsets from UTC")
+    return seconds, warnings

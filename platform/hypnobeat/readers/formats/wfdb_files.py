@@ -130,6 +130,18 @@ def signal_files(header: Path) -> tuple[Path, ...]:
     return present(*(path for path in beside if path.is_file()))
 
 
+def first_with_beats(annotations: list[Path]) -> Path:
+    """Reference annotations (.atr) sort before a detector's, but may hold only notes on the rhythm."""
+    for path in annotations[:-1]:
+        try:
+            symbols = read_annotations(path).symbol
+        except InputError:
+            return path
+        if not set(symbols).isdisjoint(NORMAL_BEATS + ABNORMAL_BEATS):
+            return path
+    return annotations[-1]
+
+
 def annotated_heart(header: Path, annotations: Path) -> BeatSource:
     return BeatSource((header, annotations), partial(_read_annotated, header, annotations))
 

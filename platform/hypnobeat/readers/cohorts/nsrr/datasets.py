@@ -8,7 +8,8 @@ import numpy as np
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Attributes
-from hypnobeat.readers.clock.times_of_day import clock_seconds, seconds_after
+from hypnobeat.readers.clock.stamps import clock_seconds
+from hypnobeat.readers.clock.times_of_day import seconds_after
 from hypnobeat.readers.cohorts.nsrr.layouts import NsrrLayout, Visit
 from hypnobeat.readers.files import COPY_AGAIN, Files
 from hypnobeat.readers.formats.tables.reader import InputTable, read_table

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Account, Moment
-from hypnobeat.readers.clock.times_of_day import clock_seconds
+from hypnobeat.readers.clock.stamps import clock_seconds
 from hypnobeat.readers.files import COPY_AGAIN
 from hypnobeat.readers.formats.annotations import lights_among
 from hypnobeat.readers.formats.labels import event_named, is_like_apnea, stage_named

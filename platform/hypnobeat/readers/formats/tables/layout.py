@@ -5,8 +5,9 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import lru_cache
 
-from hypnobeat.readers.clock.times_of_day import clock_seconds
+from hypnobeat.readers.clock.stamps import clock_seconds
 from hypnobeat.readers.formats.tables.numerals import is_number
 
 LINES_ABOVE_HEADER = 100
@@ -31,6 +32,13 @@ class TableLayout:
 def column_key(name: str) -> str:
     """A heading without its case, spacing and punctuation: `Time (s)` is `time_s`."""
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name).casefold()).strip("_")
+
+
+@lru_cache(4)
+def top_headings(top: str) -> frozenset[str]:
+    """The cells of a text's first lines, as headings. A title or two may stand above the header."""
+    lines = [line for line in top.split("\n", 12)[:12] if line.strip(_SEPARATORS + " ")][:5]
+    return frozenset(column_key(cell) for line in lines for cell in re.split(f"[{_SEPARATORS}]", line))
 
 
 def text_layout(lines: list[str], any_of: Collection[str], is_data: IsData | None) -> TableLayout | None:
@@ -65,7 +73,7 @@ def _by_cells(readings: _Readings, is_data: IsData) -> TableLayout | None:
     while layout := _headless(filled, is_data):
         first = next(cells for at, _, cells in filled if at == layout.first_row)
         later = {at: cells for at, _, cells in reversed(filled) if layout.first_row < at <= layout.first_row + 6}
-        if 2 * sum(_starts_with_clock(cells) == _starts_with_clock(first) for cells in later.values()) >= len(later):
+        if 2 * sum(_are_alike(first, cells) for cells in later.values()) >= len(later):
             break
         filled = [reading for reading in filled if reading[0] > layout.first_row]
     else:
@@ -81,6 +89,13 @@ def _by_cells(readings: _Readings, is_data: IsData) -> TableLayout | None:
             headed = _with_units(TableLayout(list(map(column_key, cells)), at + 1, separator), readings)
             return headed if not any(map(is_number, map(str.strip, cells))) else layout
     return layout
+
+
+def _are_alike(first: list[str], later: list[str]) -> bool:
+    """A long whole number that stands alone above rows of several cells identifies the recording."""
+    if re.fullmatch(r"\d{5,}", " ".join(first).strip()) and len(" ".join(later).split()) > 1:
+        return False
+    return _starts_with_clock(first) == _starts_with_clock(later)
 
 
 def _starts_with_clock(cells: list[str]) -> bool:
@@ -132,9 +147,17 @@ def _headed(readings: _Readings, any_of: Collection[str]) -> TableLayout | None:
         keys = [column_key(cell) for cell in cells]
         if named := len({key for key in keys if key in any_of}):
             has_values = any(is_number(cell.strip()) or clock_seconds(cell) is not None for cell in cells)
+            if has_values and _recurs(readings, at, separator, {key for key in keys if key in any_of}):
+                continue
             if (score := (named, not has_values, sum(map(bool, keys)))) > best:
                 best, layout = score, TableLayout(keys, at + 1, separator)
     return layout and _with_units(layout, readings)
+
+
+def _recurs(readings: _Readings, at: int, separator: str, keys: set[str]) -> bool:
+    """A word that also stands in the row above or below is a cell of a column such as `type`, and no heading."""
+    beside = (cells for line, way, cells in readings if abs(line - at) == 1 and way == separator)
+    return any(keys <= set(map(column_key, cells)) for cells in beside)
 
 
 def _with_units(layout: TableLayout, readings: _Readings) -> TableLayout:

@@ -21,11 +21,12 @@ from hypnobeat.readers.formats.tables.layout import (
     text_layout,
 )
 from hypnobeat.readers.formats.tables.numerals import parse_numbers
-from hypnobeat.readers.formats.tables.spreadsheets import check_cells, is_workbook, read_sheets
+from hypnobeat.readers.formats.tables.spreadsheets import check_cells, check_rows, is_workbook, read_sheets
 from hypnobeat.readers.formats.tables.text import LARGEST_TEXT_MB, decode
 
 TOP_BYTES = 1 << 15
-"""So much of a file tells what it holds."""
+"""What a file holds is told from this many bytes at its top."""
+_END_BYTES = 1 << 11
 
 _COMMENT = ("# ", "##", "//", "```")
 
@@ -137,8 +138,23 @@ def read_open_table(path: Path, hints: Collection[str], is_data: IsData, only_to
     find = partial(open_layout, hints=hints, is_data=is_data)
     table = _first_table(path, data if is_cut else read_bytes(path, LARGEST_TEXT_MB), find, find, is_cut)
     if not table:
-        raise InputError(path, "it has no row of data that could be told", "Check it, and give its columns headings")
+        raise InputError(
+            path, "none of its first lines is a row of times, numbers or stages", "Head its columns as in time_s,rr_ms"
+        )
     return table
+
+
+def read_both_ends(path: Path, hints: Collection[str], is_data: IsData) -> InputTable | None:
+    """A table's first and last rows, which tell how long it lasts. Their lines are not numbered as in the file."""
+    data, size = read_start(path, TOP_BYTES), path.stat().st_size
+    find = partial(open_layout, hints=hints, is_data=is_data)
+    if size < TOP_BYTES + _END_BYTES or is_workbook(data):
+        return _first_table(path, read_bytes(path, LARGEST_TEXT_MB), find, find)
+    with path.open("rb") as file:
+        # The first bytes say how the file is encoded, and a character may have four.
+        file.seek((size - _END_BYTES) // 4 * 4)
+        last_lines = decode(path, data[:4] + file.read()).split("\n")[1:]
+    return _first_table(path, data, find, find, True, last_lines)
 
 
 def _first_table(
@@ -147,17 +163,18 @@ def _first_table(
     of_text: Callable[[list[str]], TableLayout | None],
     of_sheet: Callable[[list[list[str]]], TableLayout | None],
     is_cut: bool = False,
+    last_lines: Sequence[str] = (),
 ) -> InputTable | None:
     if is_workbook(data):
         for sheet in read_sheets(path, data):
             if layout := of_sheet(sheet):
                 return _from_rows(path, layout, enumerate(sheet[layout.first_row :], layout.first_row + 1), True)
         return None
-    text = unicodedata.normalize("NFC", decode(path, data))
-    check_cells(path, text.count("\n"))
-    lines = text.split("\n")
+    check_rows(path, max(data.count(b"\n"), data.count(b"\r")))
+    check_cells(path, max(data.count(separator) for separator in (b",", b";", b"\t")) // 2)
+    lines = unicodedata.normalize("NFC", decode(path, data)).split("\n")
     if is_cut:
-        lines[-1] = ""
+        lines[-1:] = [*last_lines, ""]
     if not (layout := of_text(lines)):
         return None
     return replace(_from_lines(path, layout, lines), separator=layout.separator, preamble=lines[: layout.first_row])

@@ -10,7 +10,8 @@ from pathlib import Path
 from hypnobeat.errors import InputError, describe
 from hypnobeat.readers.formats.tables.text import LARGEST_TEXT_MB
 
-MAX_CELLS = 50_000_000
+# A table is held as text, at about 70 bytes a cell. 31 days have under 4 million beats.
+MAX_ROWS, MAX_CELLS = 6_000_000, 25_000_000
 
 _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -37,6 +38,12 @@ def read_sheets(path: Path, data: bytes) -> list[list[list[str]]]:
         cause = f"it is an archive, or a damaged or locked Excel workbook ({describe(error)[:200]})"
         raise InputError(path, cause, "Unpack it, or save it as CSV") from None
     return sheets
+
+
+def check_rows(path: Path, rows: int) -> None:
+    if rows > MAX_ROWS:
+        cause = f"the table has {rows:,} rows, over the limit of {MAX_ROWS:,}"
+        raise InputError(path, cause, "If it is an ECG, name it <record>.ecg.csv. Otherwise split it")
 
 
 def check_cells(path: Path, cells: int) -> None:

@@ -5,9 +5,10 @@ import re
 from pathlib import Path
 
 from hypnobeat.errors import InputError
-from hypnobeat.readers.files import read_bytes
+from hypnobeat.readers.files import read_bytes, read_start
 
 LARGEST_TEXT_MB = 250
+RECOGNISED_BYTES = 4000
 
 # UTF-32's little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -23,6 +24,11 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")
 def read_text(path: Path, most_mb: int = LARGEST_TEXT_MB) -> str:
     """The file's text, with every kind of line end as a line feed."""
     return decode(path, read_bytes(path, most_mb))
+
+
+def read_top(path: Path) -> str:
+    """The text by which an export is recognised."""
+    return decode(path, read_start(path, RECOGNISED_BYTES)).lstrip()
 
 
 def decode(path: Path, data: bytes) -> str:
