@@ -1,5 +1,6 @@
 """Messages and progress bars. They go to standard error, which leaves standard output to results."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any, TypeVar
@@ -17,6 +18,12 @@ def _console() -> Any:
 
 def say(message: str) -> None:
     _console().print(message)
+
+
+def warn(message: str) -> None:
+    """A doubt that does not stop the answer: a line for people, and a warning for programs."""
+    say(f"Warning: {message}")
+    warnings.warn(message, stacklevel=3)
 
 
 def say_reasons(heading: str, reasons: Mapping[str, str], limit: int = 50) -> None:

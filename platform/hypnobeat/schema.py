@@ -1,5 +1,6 @@
 """What the store holds for every night: each variable's dimensions, type, unit and meaning."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -101,6 +102,11 @@ class Event(IntEnum):
 def is_measured(flag: np.ndarray) -> np.ndarray:
     """Mark the intervals that the source vouches for, whatever cleaning made of them."""
     return (flag == Flag.ACCEPTED) | (flag >= Flag.OUT_OF_RANGE)
+
+
+def attribute_name(heading: str) -> str:
+    """The name that a user's column is stored under."""
+    return re.sub(r"\W+", "_", heading.lower()).strip("_")[:60]
 
 
 def minutes_in(epochs: Any) -> Any:

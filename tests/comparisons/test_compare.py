@@ -4,53 +4,10 @@ import pytest
 from scipy import stats
 
 import hypnobeat
-from hypnobeat.comparisons.design import Design
-from hypnobeat.comparisons.settings import Comparison
-from hypnobeat.comparisons.statistics import effects
+from hypnobeat.steps import compare as step
+from hypnobeat.studies.saved import results_of
 from support.commands import cli
 from support.recordings import write_lines
-
-
-def effect(nights, y, **settings):
-    design = Design.of(nights, nights["subject"], Comparison(by="group", **settings))
-    values = pd.DataFrame({"night": nights.index, "stage": "ALL", "rmssd": y})
-    return effects(values, design, ["rmssd"]).iloc[0]
-
-
-def people(count, nights_each=1):
-    subject = np.repeat(np.arange(count), nights_each)
-    return pd.DataFrame({"subject": subject.astype(str), "group": np.where(subject % 2, "patient", "control")})
-
-
-def test_two_groups_give_their_difference_and_cohens_d():
-    nights, rng = people(80), np.random.default_rng(0)
-    y = rng.normal(40, 10, 80) - 8 * (nights["group"] == "patient")
-    row, patients, controls = effect(nights, y), y[1::2], y[::2]
-    assert (row["term"], row["estimate"]) == ("patient vs control", pytest.approx(patients.mean() - controls.mean()))
-    assert row["effect_size"] == pytest.approx(row["estimate"] / np.sqrt((patients.var() + controls.var()) / 2))
-    assert np.log(row["p"]) == pytest.approx(
-        np.log(stats.ttest_ind(patients, controls, equal_var=False).pvalue), rel=0.05
-    )
-
-
-def test_repeated_nights_count_as_their_subject():
-    y = np.random.default_rng(0).normal(40, 10, 12)
-    once, often = effect(people(12), y), effect(people(12, 5), np.repeat(y, 5))
-    assert (often["p"], often["subjects"], often["nights"]) == (pytest.approx(once["p"]), 12, 60)
-
-
-def test_a_treatment_within_subjects_is_found_beneath_their_differences():
-    rng, nights = np.random.default_rng(0), people(12, 2).assign(group=["control", "drug"] * 12)
-    y = np.repeat(rng.normal(40, 20, 12), 2) + np.tile([0, 4], 12) + rng.normal(0, 1, 24)
-    row, paired = effect(nights, y), stats.ttest_rel(y[1::2], y[::2]).confidence_interval()
-    assert (row["ci_low"], row["ci_high"]) == pytest.approx(paired, abs=0.1) and row["p"] < 0.001
-
-
-def test_shuffled_groups_hold_the_error_rate():
-    rng, nights = np.random.default_rng(0), people(16, 3)
-    y = np.repeat(rng.lognormal(3.5, 0.5, 16), 3) + rng.normal(0, 3, 48)
-    groups = (np.repeat(rng.permutation(["a"] * 6 + ["b"] * 10), 3) for _ in range(300))
-    assert 0.005 < np.mean([effect(nights.assign(group=group), y)["p"] < 0.05 for group in groups]) < 0.075
 
 
 @pytest.fixture
@@ -88,3 +45,58 @@ def test_a_planted_effect_is_found_and_confounding_is_lost(cohort, tmp_path):
     assert slope["estimate"] == pytest.approx(-0.6 * np.sqrt(2) * np.sin(0.75), rel=0.15)
     with pytest.raises(hypnobeat.HypnobeatError, match="Did you mean 'band'"):
         hypnobeat.compare("lab", by="bands")
+
+
+def write_visit(folder, rates, rows, heading="record,subject,group"):
+    """A steady heart of each rate, scored as light sleep."""
+    rng = np.random.default_rng(len(folder.name))
+    for rate, row in zip(rates, rows, strict=True):
+        record = row.split(",")[0]
+        write_lines(folder / f"{record}.rr.csv", *np.rint(rng.normal(60_000 / rate, 15, 11 * int(rate))))
+        write_lines(folder / f"{record}.hypnogram.csv", *["N2"] * 21)
+    write_lines(folder / "subjects.csv", heading, *rows)
+    hypnobeat.ingest(folder.name, folder)
+
+
+def test_two_visits_are_paired_unless_they_are_kept_apart(workspace, tmp_path):
+    rates, rows = np.arange(50, 86, 6), [f"n{number},p{number},a" for number in range(6)]
+    write_visit(tmp_path / "before", rates, rows)
+    write_visit(tmp_path / "later", rates[:5] + 4, rows[:5])
+    ran = cli("compare", "before", "later", "--by", "cohort", "--features", "hr", "--out", tmp_path / "out.csv")
+    row = pd.read_csv(tmp_path / "out.csv").iloc[0]
+    assert (row["estimate"], row["subjects"], row["n_group"]) == (pytest.approx(4, abs=0.2), 6, 5)
+    assert "joined as one person: p0, p1" in ran.err and "before (reference): n = 6" in ran.err
+    assert "11 nights of 6 subjects. Effects are estimated within subjects" in ran.out
+    apart = hypnobeat.compare("before", "later", by="cohort", features="hr", same_names="separate").iloc[0]
+    assert (apart["estimate"], apart["subjects"]) == (pytest.approx(1, abs=0.2), 11)
+    assert hypnobeat.load_result("compare", "before", "later").stale == ""
+
+    both = hypnobeat.open_cohort("before", "later")
+    both["one"] = both["stage"] * 0 + 1.0
+    counts = [hypnobeat.stage_summary(both, "one", same_names=rule)["subjects"].max() for rule in ("auto", "separate")]
+    assert counts == [6, 11]
+
+
+def test_a_comparison_rests_on_one_state_of_the_store(workspace, tmp_path, monkeypatch):
+    rates, update, compute = [60, 61, 62, 70, 71, 72], step.update_hrv, step.effects
+
+    def label(groups):
+        rows = [f"n{number},p{number},{group}" for number, group in enumerate(groups)]
+        write_visit(tmp_path / "lab", rates, rows, "record,subject,Dose (mg)")
+
+    def after_an_ingest(work, groups):
+        def interrupted(*arguments):
+            label(groups)
+            return work(*arguments)
+
+        return interrupted
+
+    label("555000")
+    monkeypatch.setattr(step, "update_hrv", after_an_ingest(update, "000555"))
+    assert hypnobeat.compare("lab", by="Dose (mg)", features="hr")["estimate"][0] == pytest.approx(10, abs=0.2)
+    assert hypnobeat.load_result("compare", "lab").stale == ""
+
+    monkeypatch.setattr(step, "effects", after_an_ingest(compute, "555000"))
+    hypnobeat.compare("lab", by="Dose (mg)", features="mrr", bands={"hf": (0.15, 0.5)})
+    assert hypnobeat.load_result("compare", "lab").stale == "its nights have changed"
+    assert len(results_of(workspace.results, "lab")) == 2

@@ -18,6 +18,7 @@ from hypnobeat.errors import HypnobeatError
 from hypnobeat.steps import hrv, ingest as ingesting, predict as predicting
 from hypnobeat.steps.models import BUILT_IN
 from hypnobeat.store.cohort import Cohort, cohort_names
+from hypnobeat.store.people import SameNames
 from hypnobeat.studies.saved import SavedResult, all_results
 from hypnobeat.workspace import Workspace
 
@@ -167,30 +168,43 @@ def compare(
     by: str,
     features: Names | None = None,
     adjust: Names = (),
+    factor: Names = (),
     reference: str | None = None,
     keep_irregular: bool = False,
+    keep_doubtful: bool = False,
+    same_names: SameNames = "auto",
+    bands: Mapping[str, tuple[float, float]] | None = None,
     workspace: Place = None,
     workers: int | None = None,
 ) -> pd.DataFrame:
-    """Test each HRV measure, in the whole night and in each stage, for a difference between groups or a slope.
+    """Test HRV, in the whole night and in each stage, or sleep architecture, for a difference or a slope.
 
     Parameters
     ----------
     by
         An attribute of the nights. Text or two values make groups, and other numbers a slope.
     features
-        Names from docs/hrv.md, or `"all"`. The default is eight common ones.
+        Names from docs/hrv.md or `"all"` of them, and measures of sleep or `"architecture"` for the usual ones.
+        The default is eight common measures of HRV.
     adjust
         Attributes to allow for, such as `["age", "sex"]`.
+    factor
+        Those of `by` and `adjust` whose values are categories, such as sites coded 1, 2 and 3.
     reference
         The group that the others are set against.
-    keep_irregular
-        Also use the nights of irregular rhythm.
+    keep_irregular, keep_doubtful
+        Also use the nights of irregular rhythm, or those that carry a doubt.
+    same_names
+        `"join"` or `"separate"` subjects of the same name in two cohorts. By default they are one person if
+        the cohorts' tables name them so, and sex and age agree.
+    bands
+        As for `night_hrv`.
 
     Returns
     -------
     A row for each `feature`, `stage` and `term`, with the `estimate` and the `effect_size`, their 95 % intervals,
     `p`, and `q`, which controls false discoveries. docs/compare.md has the method. It is also logged to MLflow.
+    The frame's `attrs` hold the `summary`, the `design` and the `warnings`.
 
     Examples
     --------
@@ -200,11 +214,12 @@ def compare(
     from hypnobeat.comparisons.settings import Comparison
     from hypnobeat.steps import compare as step
 
-    given = {"by": by, "adjust": _listed(adjust), "reference": reference, "keep_irregular": keep_irregular}
+    given: dict[str, Any] = {"by": by, "adjust": _listed(adjust), "factor": _listed(factor), "reference": reference}
+    given |= {"keep_irregular": keep_irregular, "keep_doubtful": keep_doubtful, "bands": chosen_bands(bands)}
     settings = Comparison.parse(given | ({"features": _listed(features)} if features else {}), "compare")
     with _cluster(place := Workspace.locate(workspace), workers) as cluster:
-        table, run = step.compare(place, cluster, _all_listed(cohorts), settings)
-    table.attrs |= {"summary": run.result.summary, "simulated": run.result.simulated, "run_id": run.result.run_id}
+        table, run = step.compare(place, cluster, _all_listed(cohorts), settings, same_names)
+    table.attrs |= run.result.model_dump(include={"summary", "warnings", "simulated", "run_id"})
     return table
 
 
@@ -213,6 +228,7 @@ def run_study(
     *cohorts: Names,
     settings: Mapping[str, Any] | None = None,
     force: bool = False,
+    same_names: SameNames = "auto",
     workspace: Place = None,
     workers: int | None = None,
 ) -> StudyResult:
@@ -222,6 +238,8 @@ def run_study(
     ----------
     settings
         Those that `hypnobeat studies STUDY` lists.
+    same_names
+        As for `compare`.
 
     Returns
     -------
@@ -236,7 +254,8 @@ def run_study(
     from hypnobeat.steps import results, study as step
 
     with _cluster(place := Workspace.locate(workspace), workers) as cluster:
-        saved = step.run_study(place, cluster, study, _all_listed(cohorts), settings, force=force).result
+        names = _all_listed(cohorts)
+        saved = step.run_study(place, cluster, study, names, settings, force=force, same_names=same_names).result
     return _opened(place, results.result_folder(place, saved.inputs), saved)
 
 

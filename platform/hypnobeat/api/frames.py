@@ -9,10 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from hypnobeat.beats.rhythm import IRREGULAR_NIGHT_SHARE, irregular_epochs, irregular_share
+from hypnobeat.console import say
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.schema import EPOCH_S, minutes_in
 from hypnobeat.settings import suggest
 from hypnobeat.store.lazy import RECORDS_PER_BLOCK
+from hypnobeat.store.people import People, SameNames
 
 _IDENTITY = ("cohort", "record", "subject")
 _STEP_S = {"epoch": EPOCH_S, "minute": 60.0}
@@ -53,7 +55,12 @@ def frames(dataset: xr.Dataset, variables: str | Sequence[str] | None, per: str 
 
 
 def stage_summary(
-    dataset: xr.Dataset, features: str | Sequence[str], *, stage: str = "stage", keep_irregular: bool = False
+    dataset: xr.Dataset,
+    features: str | Sequence[str],
+    *,
+    stage: str = "stage",
+    keep_irregular: bool = False,
+    same_names: SameNames = "auto",
 ) -> pd.DataFrame:
     """Each feature by sleep stage. Nights are reduced where they are read, so any size of cohort fits.
 
@@ -64,12 +71,13 @@ def stage_summary(
     keep_irregular
         Also use the nights and epochs of irregular rhythm, which would swamp the means. A warning names the nights
         that are left out. A night that is stored twice counts once.
+    same_names
+        As for `compare`.
 
     Returns
     -------
     A row for each feature and stage. `mean` and `sd` are over the subjects' own means, so that a long night
-    weighs no more than a short one; `epoch_mean` is over all epochs. A subject's name means one person only within
-    its cohort.
+    weighs no more than a short one; `epoch_mean` is over all epochs.
 
     Examples
     --------
@@ -78,7 +86,8 @@ def stage_summary(
     >>> stage_summary(lab, "mean_rr").loc[("mean_rr", "N2"), "subjects"].item()
     6
     """
-    dataset = _representative(with_record_dim(dataset), keep_irregular)
+    dataset = with_record_dim(dataset)
+    dataset = _representative(dataset.assign(subject=("record", _people(dataset, same_names))), keep_irregular)
     names, _ = _columns(dataset, features, "epoch")
     _columns(dataset, stage, "epoch")
     codes = {code: name for code, name in _codes(dataset[stage]).items() if code >= 0}
@@ -89,7 +98,7 @@ def stage_summary(
         in_stage &= dataset["irregular"] != 1
     chosen = dataset[names].astype(float).where(in_stage)
     sums, counts = dask.compute(chosen.sum("epoch"), chosen.count("epoch"))
-    subjects = [dataset[name].to_numpy() for name in ("cohort", "subject")]
+    subjects = dataset["subject"].to_numpy()
     summaries = []
     for name in names:
         total, count = (
@@ -101,6 +110,22 @@ def stage_summary(
         columns["epoch_mean"] = total.sum() / count.sum()
         summaries.append(pd.DataFrame({"feature": name, "stage": list(codes.values()), **columns}))
     return pd.concat(summaries).set_index(["feature", "stage"])
+
+
+def _people(dataset: xr.Dataset, same_names: SameNames) -> np.ndarray:
+    nights = pd.DataFrame(
+        {name: dataset[name].values for name in (*_IDENTITY, "sex", "age", "copy_of") if name in dataset}
+    )
+    position = {record: night for night, record in enumerate(nights["record"])}
+    original = [position.get(kept, night) for night, kept in enumerate(nights.get("copy_of", nights["record"]))]
+    # Where two cohorts have a record of one name, all records bear their cohort's too.
+    nights["record"] = [record.removeprefix(f"{cohort}/") for cohort, record in nights[["cohort", "record"]].values]
+    people = People.of(nights.reindex(columns=[*_IDENTITY, "sex", "age"]), original, same_names)
+    for note in people.notes:
+        say(note)
+    for warning in people.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return people.person.to_numpy()
 
 
 def _representative(dataset: xr.Dataset, keep_irregular: bool) -> xr.Dataset:

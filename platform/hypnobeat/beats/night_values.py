@@ -1,7 +1,6 @@
 """From a `Night` to the values that the store holds for it."""
 
 import math
-import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -166,7 +165,7 @@ def _storable(attributes: Attributes) -> dict[str, float | str]:
     for given, value in attributes.items():
         if value is None or value == "" or value != value:
             continue
-        name = re.sub(r"\W+", "_", given.lower()).strip("_")[:60]
+        name = schema.attribute_name(given)
         if name in declared:
             value = str(value) if declared[name].dtype == "str" else float(value)
         storable[f"source_{name}" if not name or name in _RESERVED else name] = value

@@ -87,6 +87,13 @@ workers_option = click.option(
     type=click.IntRange(min=0),
     help="Local Dask workers; 0 works in this process. Default: $HYPNOBEAT_WORKERS, else one for each core.",
 )
+same_names_option = click.option(
+    "--same-names",
+    type=click.Choice(["auto", "join", "separate"]),
+    default="auto",
+    help="Whether subjects of the same name in two cohorts are one person. "
+    "Default: if tables name them so, and sex and age agree.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 channel_option = click.option(
     "--channel", metavar="LABEL", help="The ECG channel, if it is not recognised or not the one wanted."

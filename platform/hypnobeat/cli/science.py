@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,6 +10,9 @@ from hypnobeat.cli import options
 from hypnobeat.cluster import Cluster
 from hypnobeat.console import say
 from hypnobeat.workspace import Workspace
+
+if TYPE_CHECKING:
+    from hypnobeat.store.people import SameNames
 
 
 @click.command()
@@ -53,6 +56,7 @@ def features(
 @click.option("--seed", type=int, help="Seeds the splits and models. Default: 0.")
 @options.set_option("One of the study's settings; `hypnobeat studies STUDY` lists them.")
 @click.option("--force", is_flag=True, help="Run even if the same data and settings have a result.")
+@options.same_names_option
 @options.cluster_options
 def study(
     name: str,
@@ -60,6 +64,7 @@ def study(
     seed: int | None,
     settings: dict[str, Any],
     force: bool,
+    same_names: "SameNames",
     workspace: Workspace,
     cluster: Cluster,
     as_json: bool,
@@ -70,9 +75,8 @@ def study(
     """
     from hypnobeat.steps.study import run_study
 
-    run = run_study(
-        workspace, cluster, name, cohorts, settings if seed is None else settings | {"seed": seed}, force=force
-    )
+    given = settings if seed is None else settings | {"seed": seed}
+    run = run_study(workspace, cluster, name, cohorts, given, force=force, same_names=same_names)
     options.finish_study(run, as_json)
 
 

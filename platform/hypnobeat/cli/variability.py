@@ -1,7 +1,7 @@
 """Commands for heart rate variability by stage, and for comparing it."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,9 +10,12 @@ from hypnobeat.cluster import Cluster
 from hypnobeat.console import say
 from hypnobeat.workspace import Workspace
 
+if TYPE_CHECKING:
+    from hypnobeat.store.people import SameNames
 
-def _names(_context: click.Context, _option: click.Parameter, given: str | None) -> list[str] | None:
-    return [name.strip() for name in given.split(",") if name.strip()] if given else None
+
+def _names(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> list[str]:
+    return [name.strip() for name in ",".join(given).split(",") if name.strip()]
 
 
 @click.command()
@@ -57,27 +60,49 @@ def hrv(
     "--by", metavar="ATTRIBUTE", required=True, help="Text or two values make groups; other numbers, a slope."
 )
 @click.option(
-    "--features", metavar="F,G,...", callback=_names, help="The measures, or all. Default: eight common ones."
+    "--features",
+    metavar="F,G,...",
+    multiple=True,
+    callback=_names,
+    help="Measures of HRV or of sleep, all (of HRV), or architecture. Default: eight common ones of HRV.",
 )
-@click.option("--adjust", metavar="A,B,...", callback=_names, help="Attributes to allow for, such as age,sex.")
+@click.option(
+    "--adjust", metavar="A,B,...", multiple=True, callback=_names, help="Attributes to allow for, such as age,sex."
+)
+@click.option(
+    "--factor",
+    metavar="NAME",
+    multiple=True,
+    callback=_names,
+    help="Take this attribute's values for categories. It may be repeated.",
+)
 @click.option("--reference", metavar="GROUP", help="The group to set the others against.")
 @click.option("--keep-irregular", is_flag=True, help="Also use the nights of irregular rhythm.")
+@click.option("--keep-doubtful", is_flag=True, help="Also use the nights that carry a doubt.")
+@options.same_names_option
+@options.band_option
 @click.option("--out", type=options.FILE, help="CSV file with a row for each test.")
 @options.cluster_options
 def compare(
-    cohorts: tuple[str, ...], out: Path | None, workspace: Workspace, cluster: Cluster, as_json: bool, **given: Any
+    cohorts: tuple[str, ...],
+    out: Path | None,
+    same_names: "SameNames",
+    workspace: Workspace,
+    cluster: Cluster,
+    as_json: bool,
+    **given: Any,
 ) -> None:
-    """Test heart rate variability in each sleep stage for a difference between groups, or for a slope.
+    """Test HRV in each sleep stage, or sleep architecture, for a difference between groups or for a slope.
 
-    A subject's nights count as one, and false discoveries are controlled over all tests. The result is logged to
-    MLflow, and shows in the cohort's report.
+    What changes within subjects is estimated within them, and false discoveries are controlled over all tests.
+    The result is logged to MLflow, and shows in the cohort's report.
     """
     from hypnobeat.comparisons.settings import Comparison
     from hypnobeat.exports import write_csv
     from hypnobeat.steps import compare as step
 
     settings = Comparison.parse({name: value for name, value in given.items() if value}, "hypnobeat compare")
-    table, run = step.compare(workspace, cluster, cohorts, settings)
+    table, run = step.compare(workspace, cluster, cohorts, settings, same_names)
     if out:
         write_csv(table, out)
     options.finish_study(run, as_json)

@@ -1,75 +1,155 @@
-"""Which nights enter a comparison, and as which columns of a linear model."""
+"""Which nights enter a comparison, and as which columns of which linear model."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from hypnobeat.comparisons.attributes import MIN_SUBJECTS, MOST_GROUPS, column_of, read_attribute
+from hypnobeat.comparisons.regression import is_estimable, without_person_means
 from hypnobeat.comparisons.settings import Comparison
 from hypnobeat.errors import HypnobeatError, MissingLabelsError
 from hypnobeat.settings import suggest
 
-MIN_SUBJECTS = 3
-"""The fewest in a group, and the fewest degrees of freedom."""
-_MOST_GROUPS = 12
+# In a crossover nearly all of the term's variance is within people, and in two nights' AHI nearly none.
+_WITHIN_SHARE = 0.5
 
 
 @dataclass(frozen=True)
 class Design:
     """A row for each night that is used, under its number in the frame of nights."""
 
-    terms: pd.DataFrame
-    """The columns that are tested: one for each group but the reference, or the number itself."""
-    covariates: pd.DataFrame
+    attributes: pd.DataFrame
+    """What is compared, and then the covariates: floats for numbers, and text for categories."""
+    reference: str | None
+    """None for a slope."""
     person: pd.Series
-    is_slope: bool
+    family: pd.Series
     left_out: dict[int, str]
 
     @classmethod
-    def of(cls, nights: pd.DataFrame, person: pd.Series, settings: Comparison) -> Self:
-        names = [_attribute(nights, name) for name in (settings.by, *dict.fromkeys(settings.adjust))]
-        table = nights[names].where(nights[names] != "")
+    def of(cls, nights: pd.DataFrame, person: pd.Series, settings: Comparison, family: pd.Series | None = None) -> Self:
+        names = list(dict.fromkeys(column_of(nights, name) for name in (settings.by, *settings.adjust)))
+        factors = {column_of(nights, name) for name in settings.factor}
+        read = {name: read_attribute(nights, name, person, is_factor=name in factors) for name in names}
+        table = pd.DataFrame(read, nights.index)
         left_out: dict[int, str] = {}
         for name in names:
             left_out |= dict.fromkeys(table.index[table[name].isna()], f"its {name} is unknown")
         table = table.dropna()
         by = table[names[0]]
-        is_slope = pd.api.types.is_numeric_dtype(by) and by.nunique() > 2
-        if not is_slope:
-            by = by.map(lambda level: f"{level:g}" if isinstance(level, float) else str(level))
+        if not is_number(by):
             small = person[by.index].groupby(by).transform("nunique") < MIN_SUBJECTS
-            left_out |= dict.fromkeys(by.index[small], f"its group has under {MIN_SUBJECTS} subjects")
+            left_out |= {
+                night: f"its group, {by[night]}, has under {MIN_SUBJECTS} subjects" for night in by.index[small]
+            }
             table, by = table[~small], by[~small]
         if by.nunique() < 2:
             raise MissingLabelsError(
                 f"Comparing by {names[0]} needs two groups of at least {MIN_SUBJECTS} subjects, or a number that "
                 f"varies, and {len(by)} nights have a value to use. Give it in subjects.csv."
             )
-        terms = by.to_frame() if is_slope else _contrasts(by, settings.reference)
-        covariates = pd.get_dummies(table[names[1:]], drop_first=True, dtype=float) if names[1:] else table[[]]
-        covariates = covariates.loc[:, covariates.nunique() > 1].astype(float)
-        whole = np.column_stack([np.ones(len(by)), terms, covariates])
-        if np.linalg.matrix_rank(whole) < whole.shape[1]:
+        reference = None if is_number(by) else _reference(by, settings.reference)
+        design = cls(table, reference, person[by.index], (person if family is None else family)[by.index], left_out)
+        if not all(is_estimable(design.matrix.to_numpy(), column) for column in range(len(design.terms))):
             raise HypnobeatError(
                 f"The effects of {', '.join(names)} cannot be told apart in these nights. Adjust for fewer."
             )
-        return cls(terms.astype(float), covariates, person[by.index], is_slope, left_out)
+        return design
+
+    @property
+    def by(self) -> pd.Series:
+        return self.attributes.iloc[:, 0]
+
+    @property
+    def is_slope(self) -> bool:
+        return self.reference is None
+
+    @cached_property
+    def groups(self) -> list[str]:
+        """All but the reference."""
+        return [] if self.is_slope else [level for level in _levels(self.by) if level != self.reference]
+
+    @property
+    def terms(self) -> list[str]:
+        """The names of what is tested."""
+        return [str(self.by.name)] if self.is_slope else [f"{group} vs {self.reference}" for group in self.groups]
+
+    @cached_property
+    def matrix(self) -> pd.DataFrame:
+        """A column for each term, those of the covariates, and a constant. Numbers are in units of their SD."""
+        columns = [_standardised(self.by)] if self.is_slope else [self.by == group for group in self.groups]
+        for _, values in self.attributes.iloc[:, 1:].items():
+            if is_number(values):
+                columns.append(_standardised(values))
+            else:
+                columns += [values == level for level in _levels(values)[1:]]
+        return pd.DataFrame(np.column_stack([*columns, np.ones(len(self.by))]), self.by.index)
+
+    @cached_property
+    def is_within(self) -> bool:
+        """Whether the terms vary mostly within people, so that each person can be their own control."""
+        rows = self.matrix.assign(person=pd.factorize(self.person)[0]).drop_duplicates()
+        person, x = rows.pop("person").to_numpy(), rows.to_numpy()
+        within = without_person_means(x, person)
+        return all(
+            within[:, term].var() >= _WITHIN_SHARE * x[:, term].var() and is_estimable(within, term)
+            for term in range(len(self.terms))
+        )
+
+    @property
+    def method(self) -> str:
+        if self.is_within:
+            method = "within subjects, with an effect for each"
+        elif len(self.matrix.assign(person=self.person).drop_duplicates()) > self.person.nunique():
+            method = "by a mixed model, with a random intercept for each subject"
+        else:
+            method = "between subjects, on the mean of each one's nights"
+        if self.family.nunique() < self.person.nunique():
+            method += f", and with errors clustered in {self.family.nunique():,} families"
+        return method
+
+    def table(self) -> pd.DataFrame:
+        """How each attribute was read: a row for each number, and for each level of the others."""
+        return pd.DataFrame(self._described(), columns=["attribute", "role", "type", "level", "subjects", "nights"])
+
+    def _described(self) -> Iterator[tuple[str, str, str, str, int, int]]:
+        for name, values in self.attributes.items():
+            role = "compared" if name == self.by.name else "covariate"
+            if is_number(values):
+                span = f"{values.min():g} to {values.max():g}"
+                yield str(name), role, "number", span, self.person.nunique(), len(values)
+                continue
+            for level in _levels(values):
+                own = self.person[values == level]
+                is_reference = role == "compared" and level == self.reference
+                yield str(name), "reference" if is_reference else role, "categories", level, own.nunique(), len(own)
 
 
-def _attribute(nights: pd.DataFrame, name: str) -> str:
-    key = "_".join(name.lower().split())
-    if key not in nights:
-        known = [column for column in nights if (nights[column].notna() & (nights[column] != "")).any()]
-        raise HypnobeatError(f"'{name}' is not an attribute of these nights. {suggest(name, known)}")
-    return key
+def is_number(values: pd.Series) -> bool:
+    return pd.api.types.is_float_dtype(values)
 
 
-def _contrasts(group: pd.Series, reference: str | None) -> pd.DataFrame:
-    levels = sorted(set(group), key=lambda level: (not level.lower().startswith(("control", "placebo")), level))
-    if len(levels) > _MOST_GROUPS:
-        raise HypnobeatError(f"'{group.name}' makes {len(levels)} groups, and the most is {_MOST_GROUPS}. Merge some.")
-    if reference is not None and reference not in levels:
-        raise HypnobeatError(f"There is no group '{reference}'. {suggest(reference, levels)}")
-    base = levels[0] if reference is None else reference
-    return pd.DataFrame({f"{level} vs {base}": group == level for level in levels if level != base})
+def _standardised(values: pd.Series) -> pd.Series:
+    return (values - values.mean()) / values.std() if values.nunique() > 1 else values * 0
+
+
+def _levels(values: pd.Series) -> list[str]:
+    """Controls come first, and numbers go by their size."""
+    levels = sorted(set(values))
+    numbers = pd.to_numeric(pd.Series(levels), errors="coerce")
+    if numbers.notna().all():
+        return [levels[position] for position in numbers.argsort()]
+    return sorted(levels, key=lambda level: not level.lower().startswith(("control", "placebo")))
+
+
+def _reference(group: pd.Series, given: str | None) -> str:
+    levels = _levels(group)
+    if len(levels) > MOST_GROUPS:
+        raise HypnobeatError(f"'{group.name}' makes {len(levels)} groups, and the most is {MOST_GROUPS}. Merge some.")
+    if given is not None and given not in levels:
+        raise HypnobeatError(f"There is no group '{given}'. {suggest(given, levels)}")
+    return levels[0] if given is None else given

@@ -8,12 +8,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hypnobeat.comparisons.design import Design
-from hypnobeat.comparisons.settings import Comparison
+from hypnobeat.comparisons.settings import SLEEP_MEASURES, Comparison
 from hypnobeat.comparisons.statistics import LEVEL
 from hypnobeat.plotting import BLUE, GREY, panels
 from hypnobeat.studies.base import Exhibit, Result
 
 _STAGES = {"ALL": "Whole night", "W": "Wake", "LIGHT": "Light sleep", "DEEP": "Deep sleep", "REM": "REM sleep"}
+_LEVELS_SHOWN = 12
 
 
 def result(
@@ -28,9 +29,31 @@ def result(
     ]
     meaning = f"the change for one unit of {settings.by}" if design.is_slope else "the difference between the groups"
     shown = table.drop(columns=["nights", "effect_size_low", "effect_size_high", "significant"])
+    shown = shown.loc[:, (shown.notna() & (shown != "")).any()]
+    exhibits.append(Exhibit("design", "Design", design.table(), f"Effects are estimated {design.method}."))
     exhibits.append(Exhibit("effects", "All tests", shown, f"The estimate is {meaning}. ALL is the whole night."))
     metrics = {"tests": table["p"].count(), "discoveries": table["significant"].sum(), "least_q": table["q"].min()}
     return Result(_summary(table, design, predicted, left_out), metrics, exhibits, excluded=left_out)
+
+
+def design_text(design: Design) -> str:
+    lines = [f"Design: effects are estimated {design.method}."]
+    for name, rows in design.table().groupby("attribute", sort=False):
+        role = "covariate" if name != design.by.name else "compared"
+        if rows["type"].iloc[0] == "number":
+            lines.append(f"  {name} ({role}): a number, from {rows['level'].iloc[0]}")
+            continue
+        lines.append(f"  {name} ({role}): categories")
+        for row in rows.head(_LEVELS_SHOWN).itertuples():
+            mark = " (reference)" if row.role == "reference" else ""
+            lines.append(f"    {row.level}{mark}: n = {row.subjects:,}, nights = {row.nights:,}")
+        if len(rows) > _LEVELS_SHOWN:
+            lines.append(f"    and {len(rows) - _LEVELS_SHOWN:,} more")
+    return "\n".join(lines)
+
+
+def left_out_text(left_out: Mapping[int, str]) -> str:
+    return "".join(f" Left out, since {reason}: {count:,}." for reason, count in Counter(left_out.values()).items())
 
 
 def _summary(table: pd.DataFrame, design: Design, predicted: int, left_out: Mapping[int, str]) -> str:
@@ -46,19 +69,22 @@ def _summary(table: pd.DataFrame, design: Design, predicted: int, left_out: Mapp
             f"{'for each unit of' if design.is_slope else 'for'} {best['term']}"
         )
     basis = f"It rests on {len(design.person):,} nights of {design.person.nunique():,} subjects."
+    basis += f" Effects are estimated {design.method}."
     if predicted:
         basis += f" The stages of {predicted:,} nights are predicted from the same heartbeats, "
         basis += "which can make or mask a difference within a stage."
-    if untested := len(table) - tests:
-        basis += f" {untested} tests had too few subjects with a value."
-    reasons = "".join(f" Left out, since {reason}: {count:,}." for reason, count in Counter(left_out.values()).items())
-    return f"{verdict}.\n\n{basis}{reasons}"
+        if table["feature"].isin(list(SLEEP_MEASURES)).any():
+            basis += " Their totals are estimates, drawn towards the usual night, so differences come out too small."
+    for reason, count in Counter(table["not_tested"][table["not_tested"] != ""]).items():
+        basis += f" Not tested, since {reason}: {count:,}."
+    return f"{verdict}.\n\n{basis}{left_out_text(left_out)}"
 
 
 def _forest(rows: pd.DataFrame) -> Figure:
     features = list(dict.fromkeys(rows["feature"]))
-    figure, axes = panels(1, len(_STAGES), height=0.9 + 0.24 * len(features), sharex=True, sharey=True)
-    for panel, (stage, title) in zip(axes, _STAGES.items(), strict=True):
+    stages = {stage: title for stage, title in _STAGES.items() if (rows["stage"] == stage).any()}
+    figure, axes = panels(1, len(stages), height=0.9 + 0.24 * len(features), sharex=True, sharey=True)
+    for panel, (stage, title) in zip(axes, stages.items(), strict=True):
         shown = rows[rows["stage"] == stage]
         place, colours = shown["feature"].map(features.index), np.where(shown["significant"], BLUE, GREY).tolist()
         panel.axvline(0, color="black", linewidth=0.6)

@@ -101,7 +101,9 @@ def _process(pipeline: Pipeline, workspace: Workspace, cluster: Cluster, summary
         with suppress(_StepError):
             name = f"compare {settings.title}"
             summary.studies[name] = _step(
-                summary, name, partial(compare, workspace, cluster, [cohort, *pipeline.pool], settings)
+                summary,
+                name,
+                partial(compare, workspace, cluster, [cohort, *pipeline.pool], settings, pipeline.same_names),
             )[1]
     summary.report = _step(summary, "report", partial(write_report, workspace, cluster, cohort))
 
@@ -133,9 +135,8 @@ def _study(
 ) -> StudyRun | None:
     """None if the cohort lacks its labels and nobody asked for it by name."""
     try:
-        return run_study(
-            workspace, cluster, study, [pipeline.cohort, *pipeline.pool], pipeline.study_settings(study, swept)
-        )
+        cohorts, settings = [pipeline.cohort, *pipeline.pool], pipeline.study_settings(study, swept)
+        return run_study(workspace, cluster, study, cohorts, settings, same_names=pipeline.same_names)
     except MissingLabelsError as error:
         if pipeline.studies is not None:
             raise

@@ -20,6 +20,7 @@ from hypnobeat.readers.cohorts.catalog import ADAPTERS
 from hypnobeat.readers.formats.tables.text import read_text
 from hypnobeat.settings import Settings, dotted, merged, suggest
 from hypnobeat.steps.ingest import IngestSettings
+from hypnobeat.store.people import SameNames
 from hypnobeat.studies.catalog import find_study, study_names
 
 _MAX_COMBINATIONS = 1000
@@ -47,10 +48,12 @@ class Pipeline(Settings):
     """The studies to run. The default is every study that the cohort's labels allow."""
     pool: list[str] = Field([])
     """Further cohorts that the studies and comparisons use. Each is brought up to date from its own source first."""
+    same_names: SameNames = "auto"
+    """Whether subjects of the same name in two cohorts are one person: `join`, `separate`, or by the usual rule."""
     predict: list[Literal["staging", "apnea-minutes"]] | None = None
     """The models to apply. Unless `studies` is given, the default is each whose labels some night lacks."""
     compare: list[Comparison] = Field([])
-    """Comparisons of heart rate variability, each as a `[[compare]]` table."""
+    """Comparisons of heart rate variability or sleep architecture, each as a `[[compare]]` table."""
     schedule: str | None = None
     """When `hypnobeat serve` runs it, as cron's five fields: minute, hour, day, month, weekday."""
     timezone: str = "UTC"

@@ -1,6 +1,6 @@
-"""Comparing heart rate variability between groups, or against a number."""
+"""Comparing heart rate variability or sleep architecture between groups, or against a number."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -8,51 +8,100 @@ import pandas as pd
 from hypnobeat.beats.rhythm import IRREGULAR_NIGHT_SHARE
 from hypnobeat.cluster import Cluster
 from hypnobeat.comparisons import report
+from hypnobeat.comparisons.balance import design_warnings
 from hypnobeat.comparisons.design import Design
-from hypnobeat.comparisons.settings import Comparison
+from hypnobeat.comparisons.settings import SLEEP_MEASURES, Comparison
 from hypnobeat.comparisons.statistics import effects
-from hypnobeat.steps.hrv import hrv_frame, update_hrv
+from hypnobeat.console import say, warn
+from hypnobeat.errors import HypnobeatError, MissingLabelsError
+from hypnobeat.steps.hrv import current_hrv, hrv_frame, update_hrv
 from hypnobeat.steps.results import StudyRun, keep_result
 from hypnobeat.steps.staleness import comparison_inputs
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.store.copies import originals, same_people
+from hypnobeat.store.copies import originals
+from hypnobeat.store.people import SameNames
+from hypnobeat.studies.base import Result
 from hypnobeat.studies.data import StudyData
 from hypnobeat.workspace import Workspace
 
+_ATTEMPTS = 3
+
 
 def compare(
-    workspace: Workspace, cluster: Cluster, cohort_names: Sequence[str], settings: Comparison
+    workspace: Workspace,
+    cluster: Cluster,
+    cohort_names: Sequence[str],
+    settings: Comparison,
+    same_names: SameNames = "auto",
 ) -> tuple[pd.DataFrame, StudyRun]:
     """The table of effects. Its result is kept and logged as a study's is."""
-    cohorts = [Cohort.stored(workspace, name) for name in sorted(set(cohort_names))]
+    stored = [Cohort.stored(workspace, name) for name in sorted(set(cohort_names))]
+    # A wrong attribute fails here, before the long work.
+    before = StudyData.load(stored, (), cluster)
+    Design.of(before.nights, before.people(same_names).person, settings)
+
+    measured = [_measured_snapshot(workspace, cluster, cohort, settings) for cohort in stored]
+    cohorts = [cohort for cohort, _ in measured]
     data = StudyData.load(cohorts, (), cluster)
-    nights, original = data.nights, originals(data.records)
-    # Two labs can each have a p1, so a name means one person only within its cohort.
-    person = pd.Series(same_people(list(nights["cohort"] + "/" + nights["subject"]), original))
-    Design.of(nights, person, settings)  # A wrong attribute fails here, before the long work.
-    failed: dict[str, str] = {}
-    for cohort in cohorts:
-        failed |= update_hrv(workspace, cluster, cohort.name).failed
-    values = pd.concat([hrv_frame(cohort, "part", settings.features) for cohort in cohorts])
+    nights, people = data.nights, data.people(same_names)
+    values = pd.concat([_values(cohort, settings) for cohort in cohorts])
     values = values.merge(nights[["cohort", "record"]].reset_index(names="night"))
     whole = values[values["stage"] == "ALL"].set_index("night")
 
-    left_out = dict.fromkeys(nights.index.difference(whole.index), "its HRV could not be computed")
-    if not settings.keep_irregular:
-        irregular = whole.index[whole["irregular_share"] >= IRREGULAR_NIGHT_SHARE]
-        left_out |= dict.fromkeys(irregular, "its rhythm is irregular")
-    left_out |= {night: "it repeats another night" for night, kept in enumerate(original) if kept != night}
-    design = Design.of(nights.drop(index=list(left_out)), person, settings)
+    left_out = _left_out(data, whole, settings)
+    try:
+        design = Design.of(nights.drop(index=list(left_out)), people.person, settings, people.family)
+    except MissingLabelsError as error:
+        raise MissingLabelsError(f"{error}{report.left_out_text(left_out)}") from None
     table = effects(values, design, settings.features)
+    warnings = [*people.warnings, *design_warnings(design, nights, whole["stages"])]
+    for line in (*people.notes, report.design_text(design)):
+        say(line)
+    for warning in warnings:
+        warn(warning)
+
     predicted = int((whole["stages"][design.person.index] == "predicted").sum())
     stagers = [cohort.derived("predictions", "staging").provenance for cohort in cohorts] if predicted else []
+
+    def result() -> Result:
+        found = report.result(table, design, settings, predicted, left_out | design.left_out)
+        return replace(found, summary="\n\n".join([found.summary, *people.notes]), warnings=warnings)
+
     run = keep_result(
         workspace,
         cluster,
-        comparison_inputs(cohorts, settings).model_copy(update={"data_digest": data.digest}),
+        comparison_inputs(cohorts, settings, same_names).model_copy(update={"data_digest": data.digest}),
         settings.title,
-        data,
-        lambda: report.result(table, design, settings, predicted, left_out | design.left_out),
+        replace(data, nights=nights.assign(subject=people.person)),
+        result,
         rests_on_simulation=any(stager.get("simulated") for stager in stagers),
     )
-    return table, replace(run, failed=failed)
+    table.attrs["design"] = design.table().to_dict("records")
+    return table, replace(run, failed={record: why for _, failed in measured for record, why in failed.items()})
+
+
+def _measured_snapshot(
+    workspace: Workspace, cluster: Cluster, cohort: Cohort, settings: Comparison
+) -> tuple[Cohort, Mapping[str, str]]:
+    """The cohort at a moment when its HRV was up to date, and the records for which that failed."""
+    for _ in range(_ATTEMPTS):
+        failed = update_hrv(workspace, cluster, cohort.name, settings.bands).failed
+        snapshot = cohort.snapshot()
+        if snapshot.nights().records().keys() <= {*current_hrv(snapshot, settings.bands), *failed}:
+            return snapshot, failed
+    raise HypnobeatError(f"Another run keeps changing the nights of {cohort.name}. Compare them when it has ended.")
+
+
+def _values(cohort: Cohort, settings: Comparison) -> pd.DataFrame:
+    """A row for each record and stage, with the measures and the `doubt`."""
+    of_heart = [name for name in settings.features if name not in SLEEP_MEASURES]
+    return hrv_frame(cohort, "part", of_heart, settings.bands)
+
+
+def _left_out(data: StudyData, whole: pd.DataFrame, settings: Comparison) -> dict[int, str]:
+    reasons = dict.fromkeys(data.nights.index.difference(whole.index), "its HRV could not be computed")
+    if not settings.keep_irregular:
+        irregular = whole.index[whole["irregular_share"] >= IRREGULAR_NIGHT_SHARE]
+        reasons |= dict.fromkeys(irregular, "its rhythm is irregular")
+    copies = [night for night, kept in enumerate(originals(data.records)) if kept != night]
+    return reasons | dict.fromkeys(copies, "it repeats another night")

@@ -9,6 +9,7 @@ from hypnobeat.settings import SeededSettings, digest
 from hypnobeat.steps.hrv import hrv_inputs
 from hypnobeat.steps.models import model_for_study
 from hypnobeat.store.cohort import Cohort
+from hypnobeat.store.people import SameNames
 from hypnobeat.store.rows import records_digest
 from hypnobeat.studies.base import Study
 from hypnobeat.studies.catalog import find_study
@@ -28,7 +29,11 @@ _CHANGES = {
 
 
 def study_inputs(
-    study: Study, settings: SeededSettings, cohorts: Sequence[Cohort], models: Sequence[Registered]
+    study: Study,
+    settings: SeededSettings,
+    cohorts: Sequence[Cohort],
+    models: Sequence[Registered],
+    same_names: SameNames,
 ) -> ResultInputs:
     """All but the digest of the nights that it is then given, which follows from these."""
     return ResultInputs(
@@ -40,6 +45,7 @@ def study_inputs(
         settings=settings.as_json(),
         feature_sets=[feature_set.provenance for feature_set in needed_features(study, settings, models)],
         models={used.name: used.run_id for used in models},
+        same_names=same_names,
     )
 
 
@@ -47,33 +53,36 @@ def needed_features(study: Study, settings: SeededSettings, models: Sequence[Reg
     return [*study.feature_sets(settings), *(feature_set for used in models for feature_set in used.model.feature_sets)]
 
 
-def comparison_inputs(cohorts: Sequence[Cohort], settings: Comparison) -> ResultInputs:
-    measured = digest([[made_from for *_, made_from in hrv_inputs(cohort).values()] for cohort in cohorts])
+def comparison_inputs(cohorts: Sequence[Cohort], settings: Comparison, same_names: SameNames) -> ResultInputs:
+    measured = digest(
+        [[made_from for *_, made_from in hrv_inputs(cohort, settings.bands).values()] for cohort in cohorts]
+    )
     return ResultInputs(
         study=COMPARISON,
-        study_version=1,
+        study_version=2,
         release=__version__,
         cohorts=_digests(cohorts),
         data_digest="",
         settings=settings.as_json(),
         feature_sets=[{"kind": "hrv", "digest": measured}],
         models={},
+        same_names=same_names,
     )
 
 
 def why_stale(workspace: Workspace, saved: SavedResult) -> str:
     """Empty if the result is current."""
     then = saved.inputs
-    cohorts = [Cohort.named(workspace, name) for name in then.cohorts]
+    cohorts = [Cohort.named(workspace, name).snapshot() for name in then.cohorts]
     try:
         if then.study == COMPARISON:
-            now = comparison_inputs(cohorts, Comparison.parse(then.settings, "Its settings"))
+            now = comparison_inputs(cohorts, Comparison.parse(then.settings, "Its settings"), then.same_names)
         else:
             study = find_study(then.study)
             nights = [night for cohort in cohorts for night in cohort.nights().records().values()]
             settings = study.settings.parse(then.settings, "Its settings")
             models = [model_for_study(workspace, name, nights)[0] for name in study.uses_models(settings)]
-            now = study_inputs(study, settings, cohorts, models)
+            now = study_inputs(study, settings, cohorts, models, then.same_names)
     except HypnobeatError as error:
         return f"it could not be checked ({error})"
     ours, theirs = now.model_dump(mode="json"), then.model_dump(mode="json")

@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hypnobeat.cluster import Cluster
-from hypnobeat.console import say
+from hypnobeat.console import say, warn
 from hypnobeat.errors import MissingLabelsError
 from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.settings import SeededSettings
@@ -16,8 +17,9 @@ from hypnobeat.steps.models import BUILT_IN, model_for_study
 from hypnobeat.steps.results import StudyRun, keep_result
 from hypnobeat.steps.staleness import needed_features, study_inputs
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.store.copies import originals, same_people
-from hypnobeat.studies.base import Study
+from hypnobeat.store.copies import originals
+from hypnobeat.store.people import SameNames
+from hypnobeat.studies.base import Result, Study
 from hypnobeat.studies.catalog import find_study
 from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.saved import night_label
@@ -34,13 +36,14 @@ def run_study(
     given: Mapping[str, Any] | None = None,
     *,
     force: bool = False,
+    same_names: SameNames = "auto",
 ) -> StudyRun:
     """Run a study, unless it has already run on the same data with the same settings."""
     study = find_study(name)
     settings = study.settings.parse(given or {}, f"Settings of {name}")
     cohorts = [Cohort.stored(workspace, cohort) for cohort in sorted(set(cohort_names))]
     stored = StudyData.load(cohorts, (), cluster)
-    _require_labels(study, settings, stored, cohorts)
+    _require_labels(study, settings, stored.nights.assign(subject=stored.people(same_names).family), cohorts)
     choices = [model_for_study(workspace, model, stored.records) for model in study.uses_models(settings)]
     models = [used for used, _ in choices]
     for note in (note for used, note in choices if used.version == BUILT_IN):
@@ -52,21 +55,34 @@ def run_study(
         wanted = [WindowFeatures(), *feature_sets]
         failed |= compute_features(workspace, cluster, cohort.name, wanted, needed_by=name).failed
 
-    inputs = study_inputs(study, settings, cohorts, models)
+    cohorts = [cohort.snapshot() for cohort in cohorts]
+    inputs = study_inputs(study, settings, cohorts, models, same_names)
     everything = StudyData.load(cohorts, feature_sets, cluster)
     nights, reasons = everything.nights, _reasons_to_leave_out(study, settings, everything)
-    nights["subject"] = same_people(list(nights["subject"]), originals(everything.records))
+    people = everything.people(same_names)
+    nights["subject"] = people.family
     data = replace(everything.select(~nights.index.isin(reasons)), models={used.name: used.model for used in models})
-    _require_labels(study, settings, data, cohorts)
+    _require_labels(study, settings, data.nights, cohorts)
+    notes = [*people.notes, *_note_on_relatives(people.person.drop(list(reasons)), data.nights["subject"])]
+    for note in notes:
+        say(note)
+    for warning in people.warnings:
+        warn(warning)
     if copies := sum(reason.startswith(_COPY) for reason in reasons.values()):
         say(f"Left out of {name}, since they repeat other nights under other names: {copies}")
+
+    def result() -> Result:
+        found = study.run(data, settings)
+        summary = "\n\n".join([found.summary, *notes])
+        return replace(found, summary=summary, warnings=[*found.warnings, *people.warnings])
+
     run = keep_result(
         workspace,
         cluster,
         inputs.model_copy(update={"data_digest": data.digest}),
         study.title,
         data,
-        lambda: study.run(data, settings),
+        result,
         excluded={night_label(nights, night, inputs): reason for night, reason in sorted(reasons.items())},
         rests_on_simulation=any(used.card.simulated for used in models),
         rests_on_subjects=sorted(
@@ -76,6 +92,15 @@ def run_study(
         force=force,
     )
     return replace(run, failed=failed)
+
+
+def _note_on_relatives(person: pd.Series, family: pd.Series) -> list[str]:
+    if family.nunique() == person.nunique():
+        return []
+    return [
+        f"Relatives stay on one side of every split, so each of the {family.nunique():,} families of these "
+        f"{person.nunique():,} people counts as one subject."
+    ]
 
 
 def _reasons_to_leave_out(study: Study, settings: SeededSettings, data: StudyData) -> dict[int, str]:
@@ -90,12 +115,11 @@ def _reasons_to_leave_out(study: Study, settings: SeededSettings, data: StudyDat
     return reasons
 
 
-def _require_labels(study: Study, settings: SeededSettings, data: StudyData, cohorts: Sequence[Cohort]) -> None:
-    nights = data.nights
+def _require_labels(study: Study, settings: SeededSettings, nights: pd.DataFrame, cohorts: Sequence[Cohort]) -> None:
     subjects = nights.loc[study.usable(nights, settings), "subject"].nunique() if len(nights) else 0
     if subjects < study.min_subjects:
         names = " + ".join(cohort.name for cohort in cohorts)
-        beats = "beats and " * (study.needs_beats and bool(len(nights)) and not nights["n_beats"].all())
+        beats = "beats and " if study.needs_beats and not nights["n_beats"].all() else ""
         raise MissingLabelsError(
             f"{study.name} needs {beats}{study.needs} for at least {study.min_subjects} "
             f"{'subject' if study.min_subjects == 1 else 'subjects'}, and {names} has that for {subjects or 'none'}."

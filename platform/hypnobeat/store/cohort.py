@@ -1,7 +1,7 @@
 """A cohort's tables within the store."""
 
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Self, get_args
 
 from hypnobeat.errors import HypnobeatError
@@ -18,6 +18,7 @@ Derived = Literal["features", "predictions", "hrv"]
 class Cohort:
     name: str
     folder: Folder
+    _kept: dict[str, Table] | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def named(cls, workspace: Workspace, name: str) -> Self:
@@ -39,11 +40,22 @@ class Cohort:
             )
         return cohort
 
+    def snapshot(self) -> Self:
+        """For reading: each table stays as it was first opened, so that data and their digests agree."""
+        return type(self)(self.name, self.folder, {})
+
     def nights(self) -> Table:
-        return Table.open(self.folder / "nights.zarr")
+        return self._table(self.folder / "nights.zarr")
 
     def derived(self, kind: Derived, key: str) -> Table:
-        return Table.open(self.folder / kind / f"{path_name(key)}.zarr")
+        return self._table(self.folder / kind / f"{path_name(key)}.zarr")
+
+    def _table(self, folder: Folder) -> Table:
+        if self._kept is None:
+            return Table.open(folder)
+        if folder.path not in self._kept:
+            self._kept[folder.path] = Table.open(folder)
+        return self._kept[folder.path]
 
     def derived_keys(self, kind: Derived) -> list[str]:
         return [name.removesuffix(".zarr") for name in (self.folder / kind).names() if name.endswith(".zarr")]

@@ -17,16 +17,6 @@ def label_count(record: StoredRecord) -> int:
     return record["n_staged"] + record["n_apnea_scored"] + max(0, record["n_events"])
 
 
-def same_people(subjects: Sequence[str], original: Sequence[int]) -> list[str]:
-    """One name for all subjects who share a night."""
-    names = {subject: subject for subject in subjects}
-    for position, kept in enumerate(original):
-        if position != kept:
-            old, new = names[subjects[position]], names[subjects[kept]]
-            names = {subject: new if name == old else name for subject, name in names.items()} if old != new else names
-    return [names[subject] for subject in subjects]
-
-
 def copies(records: Sequence[StoredRecord]) -> dict[str, str]:
     """The names of the records that repeat another, each with that one's."""
     pairs = zip(records, originals(records), strict=True)

@@ -45,6 +45,8 @@ class Result:
     model: Model | None = None
     weaknesses: Sequence[str] = ()
     """What a user of the model should know."""
+    warnings: Sequence[str] = ()
+    """Doubts about the finding."""
     excluded: Mapping[int, str] = field(default_factory=dict)
     """Nights that the study left out, by their number in `StudyData.nights`, each with the reason."""
     held_out: Mapping[str, np.ndarray] = field(default_factory=dict)

@@ -14,7 +14,9 @@ from hypnobeat.features.base import FeatureSet
 from hypnobeat.features.staleness import aligned_rows
 from hypnobeat.models.base import Model
 from hypnobeat.store.cohort import Cohort
+from hypnobeat.store.copies import originals
 from hypnobeat.store.lazy import scalars, shared_variables
+from hypnobeat.store.people import People, SameNames
 from hypnobeat.store.rows import StoredRecord, records_digest
 
 R = TypeVar("R")
@@ -27,7 +29,7 @@ class StudyData:
     nights: pd.DataFrame
     """A row for each night, numbered from 0: `cohort`, `record`, `subject` and every other attribute.
 
-    Equal subject names in two cohorts count as one person, which can only make a split stricter.
+    For a study, `subject` is what no split may divide: a person, or a family where relatives are known.
     """
     records: Sequence[StoredRecord]
     features: Mapping[FeatureSet, Sequence[StoredRecord | None]]
@@ -55,6 +57,9 @@ class StudyData:
             records=[self.records[i] for i in chosen],
             features={key: [rows[i] for i in chosen] for key, rows in self.features.items()},
         )
+
+    def people(self, same_names: SameNames = "auto") -> People:
+        return People.of(self.nights, originals(self.records), same_names)
 
     @property
     def has_features(self) -> np.ndarray:

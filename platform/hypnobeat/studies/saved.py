@@ -16,6 +16,8 @@ from hypnobeat.errors import InputError
 from hypnobeat.evaluation.tables import table_cells
 from hypnobeat.exports import replacing, write_csv
 from hypnobeat.plotting import png
+from hypnobeat.settings import digest
+from hypnobeat.store.people import SameNames
 from hypnobeat.studies.base import Exhibit, Result, Variant
 from hypnobeat.studies.data import StudyData
 
@@ -40,6 +42,7 @@ class ResultInputs(BaseModel):
     feature_sets: list[dict[str, Any]]
     models: dict[str, str]
     """The registered models that it used, each with the run that made it."""
+    same_names: SameNames = "auto"
 
 
 class SavedExhibit(BaseModel):
@@ -66,6 +69,9 @@ class SavedResult(BaseModel):
     exhibits: list[SavedExhibit]
     variants: list[Variant]
     weaknesses: list[str]
+    warnings: list[str] = []
+    other_names: list[str] = []
+    """The stored names of those who are in `subjects` under another, such as a relative's."""
     fingerprints: list[str] = []
     """Those of the nights that it used."""
     model_subjects: list[str] = []
@@ -85,7 +91,7 @@ class SavedResult(BaseModel):
     @property
     def people(self) -> set[str]:
         """All subjects that it rests on."""
-        return {*self.subjects, *self.model_subjects}
+        return {*self.subjects, *self.other_names, *self.model_subjects}
 
     def write(self, folder: Path) -> None:
         with replacing(folder / _FILE) as partial:
@@ -100,11 +106,13 @@ def all_results(results: Path) -> list[tuple[Path, SavedResult]]:
 
 def results_of(results: Path, cohort: str) -> list[tuple[Path, SavedResult]]:
     """The newest result of each study, and of each comparison, on each choice of cohorts that includes `cohort`."""
-    newest = {
-        (saved.inputs.study, saved.title * (saved.inputs.study == COMPARISON), *saved.inputs.cohorts): (folder, saved)
-        for folder, saved in all_results(results)
-        if cohort in saved.inputs.cohorts
-    }
+    newest = {}
+    for folder, saved in all_results(results):
+        inputs = saved.inputs
+        if cohort in inputs.cohorts:
+            # Every comparison that was tried stays in sight, so that the last does not pass for the only one.
+            question = (inputs.settings["by"], digest(inputs.settings)) if inputs.study == COMPARISON else ()
+            newest[inputs.study, question, *inputs.cohorts] = folder, saved
     return [newest[key] for key in sorted(newest)]
 
 
@@ -133,6 +141,8 @@ def save_result(folder: Path, result: Result, data: StudyData, known: Mapping[st
         finished=time.time(),
         nights=len(used),
         subjects=sorted(set(used["subject"])),
+        other_names=sorted({data.records[night]["subject"] for night in used.index} - set(used["subject"])),
+        warnings=list(result.warnings),
         fingerprints=sorted({data.records[night].row.fingerprint for night in used.index}),
         held_out={fingerprint: counts.tolist() for fingerprint, counts in result.held_out.items()},
         summary=result.summary,
