@@ -100,3 +100,30 @@ def test_a_comparison_rests_on_one_state_of_the_store(workspace, tmp_path, monke
     hypnobeat.compare("lab", by="Dose (mg)", features="mrr", bands={"hf": (0.15, 0.5)})
     assert hypnobeat.load_result("compare", "lab").stale == "its nights have changed"
     assert len(results_of(workspace.results, "lab")) == 2
+
+
+def test_architecture_is_compared_and_a_doubted_night_is_left_out(workspace, tmp_path, monkeypatch):
+    folder, rows = tmp_path / "lab", ["record,group"]
+    for number, rem_epochs in enumerate([2, 4, 6, 10, 12, 14, 20]):
+        write_lines(folder / f"n{number}.rr.csv", *np.rint(np.random.default_rng(number).normal(1000, 15, 660)))
+        write_lines(folder / f"n{number}.hypnogram.csv", *["N2"] * (21 - rem_epochs), *["REM"] * rem_epochs)
+        rows.append(f"n{number},{'control' if number < 3 else 'drug'}")
+    write_lines(folder / "subjects.csv", *rows)
+    hypnobeat.ingest("lab", folder)
+    totals = step.night_totals
+    monkeypatch.setattr(step, "night_totals", lambda cohort: totals(cohort).assign(doubt=[""] * 6 + ["it is short"]))
+
+    with pytest.warns(UserWarning, match="left out.*1 of 7.*n6: it is short"):
+        table = hypnobeat.compare("lab", by="group", features="architecture")
+    row = table.set_index("feature").loc["rem_time"]
+    assert row[["stage", "unit", "estimate", "n_group"]].tolist() == ["ALL", "min", pytest.approx(4), 3]
+    assert "it is in doubt: 1" in table.attrs["summary"]
+    with pytest.warns(UserWarning, match="used as you asked"):
+        kept = hypnobeat.compare("lab", by="group", features="rem_time", keep_doubtful=True)
+    assert kept["estimate"].item() == pytest.approx(5)
+
+    lab = hypnobeat.open_cohort("lab")
+    lab = lab.assign(staging_prediction=lab["stage"], one=lab["stage"] * 0 + 1.0)
+    lab["staging_doubt"] = lab["record"].where(lab["record"] == "n6", "")
+    with pytest.warns(UserWarning, match="doubt.*n6"):
+        assert hypnobeat.stage_summary(lab, "one", stage="staging_prediction")["subjects"].max() == 6

@@ -60,6 +60,7 @@ def stage_summary(
     *,
     stage: str = "stage",
     keep_irregular: bool = False,
+    keep_doubtful: bool = False,
     same_names: SameNames = "auto",
 ) -> pd.DataFrame:
     """Each feature by sleep stage. Nights are reduced where they are read, so any size of cohort fits.
@@ -71,6 +72,8 @@ def stage_summary(
     keep_irregular
         Also use the nights and epochs of irregular rhythm, which would swamp the means. A warning names the nights
         that are left out. A night that is stored twice counts once.
+    keep_doubtful
+        With predicted stages, also use the nights whose prediction is in doubt. A warning names them too.
     same_names
         As for `compare`.
 
@@ -88,6 +91,8 @@ def stage_summary(
     """
     dataset = with_record_dim(dataset)
     dataset = _representative(dataset.assign(subject=("record", _people(dataset, same_names))), keep_irregular)
+    if stage == "staging_prediction" and not keep_doubtful:
+        dataset = _without_doubted(dataset)
     names, _ = _columns(dataset, features, "epoch")
     _columns(dataset, stage, "epoch")
     codes = {code: name for code, name in _codes(dataset[stage]).items() if code >= 0}
@@ -147,6 +152,17 @@ def _representative(dataset: xr.Dataset, keep_irregular: bool) -> xr.Dataset:
             warnings.warn(f"Left out for an irregular rhythm, unless keep_irregular=True: {names}", stacklevel=3)
         kept &= ~irregular
     return dataset if kept.all() else dataset.isel(record=kept)
+
+
+def _without_doubted(dataset: xr.Dataset) -> xr.Dataset:
+    # Earlier releases stored no doubts.
+    if "staging_doubt" not in dataset:
+        return dataset
+    doubted = pd.Series(dataset["staging_doubt"].values).fillna("").to_numpy() != ""
+    if doubted.any():
+        names = ", ".join(dataset["record"].values[doubted][:20])
+        warnings.warn(f"Left out for a doubt ({doubted.sum():,}), unless keep_doubtful=True: {names}", stacklevel=3)
+    return dataset.isel(record=~doubted)
 
 
 def with_record_dim(dataset: xr.Dataset) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """Comparing heart rate variability or sleep architecture between groups, or against a number."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -17,6 +17,7 @@ from hypnobeat.errors import HypnobeatError, MissingLabelsError
 from hypnobeat.steps.hrv import current_hrv, hrv_frame, update_hrv
 from hypnobeat.steps.results import StudyRun, keep_result
 from hypnobeat.steps.staleness import comparison_inputs
+from hypnobeat.steps.totals import night_totals
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.copies import originals
 from hypnobeat.store.people import SameNames
@@ -25,6 +26,8 @@ from hypnobeat.studies.data import StudyData
 from hypnobeat.workspace import Workspace
 
 _ATTEMPTS = 3
+_DOUBTS_SHOWN = 5
+_IN_DOUBT = "it is in doubt"
 
 
 def compare(
@@ -52,9 +55,11 @@ def compare(
     try:
         design = Design.of(nights.drop(index=list(left_out)), people.person, settings, people.family)
     except MissingLabelsError as error:
-        raise MissingLabelsError(f"{error}{report.left_out_text(left_out)}") from None
+        doubts = "".join(f" {text}" for text in _doubt_warnings(whole, left_out))
+        raise MissingLabelsError(f"{error}{report.left_out_text(left_out)}{doubts}") from None
     table = effects(values, design, settings.features)
     warnings = [*people.warnings, *design_warnings(design, nights, whole["stages"])]
+    warnings += _doubt_warnings(whole, left_out)
     for line in (*people.notes, report.design_text(design)):
         say(line)
     for warning in warnings:
@@ -93,15 +98,40 @@ def _measured_snapshot(
 
 
 def _values(cohort: Cohort, settings: Comparison) -> pd.DataFrame:
-    """A row for each record and stage, with the measures and the `doubt`."""
+    """A row for each record and stage, with the measures and the `doubt` that bears on them."""
+    of_sleep = [name for name in settings.features if name in SLEEP_MEASURES]
     of_heart = [name for name in settings.features if name not in SLEEP_MEASURES]
-    return hrv_frame(cohort, "part", of_heart, settings.bands)
+    values = hrv_frame(cohort, "part", of_heart, settings.bands)
+    if not of_heart or "doubt" not in values:
+        values["doubt"] = ""
+    if of_sleep or (values["stages"] == "predicted").any():
+        totals = night_totals(cohort).reindex(values["record"]).reset_index(drop=True)
+        values[of_sleep] = totals[of_sleep]
+        values["doubt"] = values["doubt"].where(values["doubt"] != "", totals["doubt"].fillna(""))
+    return values
 
 
 def _left_out(data: StudyData, whole: pd.DataFrame, settings: Comparison) -> dict[int, str]:
     reasons = dict.fromkeys(data.nights.index.difference(whole.index), "its HRV could not be computed")
+    is_irregular = whole["irregular_share"] >= IRREGULAR_NIGHT_SHARE
+    if all(name in SLEEP_MEASURES for name in settings.features):
+        # Scored stages come from the EEG, whatever the heart does.
+        is_irregular &= whole["stages"] == "predicted"
     if not settings.keep_irregular:
-        irregular = whole.index[whole["irregular_share"] >= IRREGULAR_NIGHT_SHARE]
-        reasons |= dict.fromkeys(irregular, "its rhythm is irregular")
+        reasons |= dict.fromkeys(whole.index[is_irregular], "its rhythm is irregular")
+    if not settings.keep_doubtful:
+        reasons |= dict.fromkeys(whole.index[~is_irregular & (whole["doubt"] != "")], _IN_DOUBT)
     copies = [night for night, kept in enumerate(originals(data.records)) if kept != night]
     return reasons | dict.fromkeys(copies, "it repeats another night")
+
+
+def _doubt_warnings(whole: pd.DataFrame, left_out: Mapping[int, str]) -> Iterator[str]:
+    doubted = whole[whole["doubt"] != ""]
+    for nights, fate in (
+        (doubted[doubted.index.map(left_out) == _IN_DOUBT], "left out, unless --keep-doubtful is given"),
+        (doubted[~doubted.index.isin(left_out)], "used as you asked"),
+    ):
+        if len(nights):
+            listed = "; ".join(f"{night.record}: {night.doubt}" for night in nights.head(_DOUBTS_SHOWN).itertuples())
+            more = f"; and {len(nights) - _DOUBTS_SHOWN:,} more" if len(nights) > _DOUBTS_SHOWN else ""
+            yield f"Nights in doubt are {fate} ({len(nights):,} of {len(whole):,}). {listed}{more}."
