@@ -23,6 +23,7 @@ Folds = Sequence[Mapping[str, Network]]
 
 _CLASSES = {"V": list("VE"), "A": ATRIAL}
 _JUDGED = [Rhythm.SINUS, Rhythm.UNKNOWN]
+_TOO_STEADY = [Rhythm.PACED, Rhythm.FROZEN, Rhythm.FILLED_IN]
 
 
 def held_out(records: Sequence[Record], folds: Folds, *cohorts: str) -> Iterator[Record]:
@@ -104,7 +105,7 @@ def ordinary_table(records: Sequence[Record], folds: Folds) -> pd.DataFrame:
                 "record": record.name,
                 "fibrillation": 100 * np.mean(rhythm == Rhythm.FIBRILLATION),
                 "ectopy": 100 * np.mean(rhythm == Rhythm.ECTOPY),
-                "steady": 100 * np.mean(rhythm >= Rhythm.PACED),
+                "steady": 100 * np.mean(np.isin(rhythm, _TOO_STEADY)),
                 "lost": np.mean(rhythm == Rhythm.SINUS) < 0.5 * np.mean(rhythm != Rhythm.UNKNOWN),
                 "withheld": bool(hrv_problem({**record.night, "rr_flag": flag}, _measured_epochs(rhythm))),
                 "change": change if record.night["rejected_share"] < 0.01 else np.nan,

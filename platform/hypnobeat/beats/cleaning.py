@@ -80,7 +80,7 @@ def flag_intervals(
 
 def with_spikes_replaced(rr: np.ndarray, flag: np.ndarray) -> np.ndarray:
     """A copy of `rr` in which each spike is the median of the five intervals around it."""
-    kept = np.flatnonzero((flag == Flag.ACCEPTED) | ((flag >= Flag.SPIKE) & (flag < Flag.ECTOPIC)))
+    kept = np.flatnonzero((flag == Flag.ACCEPTED) | ((flag >= Flag.SPIKE) & (flag <= Flag.EXTRA_BEAT)))
     replaced = rr.copy()
     replaced[kept] = np.where(flag[kept] == Flag.SPIKE, _moving_median(rr[kept], 5), rr[kept])
     return replaced

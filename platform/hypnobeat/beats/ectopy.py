@@ -7,7 +7,7 @@ from hypnobeat.beats.prematurity import premature_beats, timing_log_odds
 from hypnobeat.schema import EPOCH_S, Flag, Values
 
 # The models bridge a lone ectopic beat well, bigeminy and trigeminy less well, and couplets and runs badly, so these
-# count as so many beats. docs/beats.md has the trials behind the weights and the limit.
+# count as so many beats. docs/beats.md has the trial with planted beats.
 _IN_A_PATTERN, _IN_A_RUN = 2, 3
 _CROWDED_SHARE, _CROWDED_EPOCHS = 0.2, 5
 
@@ -39,12 +39,11 @@ def ectopic_load(night: Values) -> np.ndarray:
     epoch = _epoch_of(night["beat_time"], epochs)
     ectopic = np.flatnonzero(premature_beats(night["rr"], night["rr_flag"]))
     gaps = np.diff(ectopic, prepend=-np.inf, append=np.inf)
-    nearest = np.minimum(gaps[:-1], gaps[1:])
-    weight = np.select([nearest == 1, nearest <= 3], [_IN_A_RUN, _IN_A_PATTERN], 1)
-    load, beats = (
-        ndimage.convolve1d(own, np.ones(_CROWDED_EPOCHS), mode="constant")
-        for own in (np.bincount(epoch[ectopic], weight, epochs), np.bincount(epoch, minlength=epochs))
-    )
+    beats_to_nearest = np.minimum(gaps[:-1], gaps[1:])
+    weight = np.select([beats_to_nearest == 1, beats_to_nearest <= 3], [_IN_A_RUN, _IN_A_PATTERN], 1)
+    around = np.ones(_CROWDED_EPOCHS)
+    load = ndimage.convolve1d(np.bincount(epoch[ectopic], weight, epochs), around, mode="constant")
+    beats = ndimage.convolve1d(np.bincount(epoch, minlength=epochs), around, mode="constant")
     return load / np.maximum(1, beats)
 
 
@@ -53,17 +52,19 @@ def hrv_problem(night: Values, used_epochs: np.ndarray) -> str:
     rr, flag = night["rr"], night["rr_flag"]
     used = used_epochs[_epoch_of(night["beat_time"], used_epochs.size)]
     accepted = used & (flag == Flag.ACCEPTED)
-    sinus_or_not = accepted | (used & ((flag >= Flag.ECTOPIC) | (flag == Flag.MARKED_ABNORMAL)))
+    beside_ectopic = (flag == Flag.ECTOPIC) | (flag == Flag.AFTER_ECTOPIC)
+    sinus_or_not = accepted | (used & (beside_ectopic | (flag == Flag.MARKED_ABNORMAL)))
     sinus, total = np.count_nonzero(accepted), np.count_nonzero(sinus_or_not)
     if sinus < _MIN_SINUS_SHARE * total:
         return f"ectopic beats leave only {sinus / total:.0%} of its intervals between two sinus beats"
     if _steps(rr, accepted).size < _MIN_STEP_SHARE * _steps(rr, sinus_or_not).size:
         return "ectopic beats are so frequent that it hardly ever has three sinus beats in a row"
+
     doubtful = timing_log_odds(rr, flag) > _DOUBTFUL
     sure = accepted & ~doubtful & ~np.roll(doubtful, 1)
     if _rmssd(rr, accepted) <= _MAX_INFLATION * _rmssd(rr, sure):
         return ""
-    if (flag >= Flag.ECTOPIC).any():
+    if beside_ectopic.any():
         return "its ectopic beats cannot be told from its sinus beats, and would inflate the variability"
     return (
         "its cleaning kept beats that seem ectopic and would inflate the variability; "
@@ -72,6 +73,7 @@ def hrv_problem(night: Values, used_epochs: np.ndarray) -> str:
 
 
 def _steps(rr: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """The differences between neighbouring intervals that are both kept."""
     return np.diff(rr)[kept[1:] & kept[:-1]]
 
 

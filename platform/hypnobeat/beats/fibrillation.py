@@ -13,6 +13,7 @@ from hypnobeat.schema import EPOCH_S
 _SHORT_RUN, _LONG_RUN = 32, 96
 _MIN_INTERVALS = 8
 _LAGS = 8
+# Changes under this share of an interval are lost in the sampling grid, and must not count as order.
 _JITTER = 0.005
 # Each epoch's log odds are averaged with its neighbours'. The limit lets no single epoch overrule both of them.
 _NEIGHBOURHOOD, _LIMIT = (1.0, 2.0, 3.0, 2.0, 1.0), 4.0
@@ -23,8 +24,9 @@ def fibrillation_log_odds(time: np.ndarray, rr: np.ndarray, epochs: int) -> np.n
     odds = np.full(epochs, np.nan)
     judged, features = fibrillation_features(time, rr, epochs)
     if judged.size:
-        evidence, weight = np.zeros((2, epochs))
-        evidence[judged], weight[judged] = networks()["fibrillation"].log_odds(features).clip(-_LIMIT, _LIMIT), 1
+        evidence, weight = np.zeros(epochs), np.zeros(epochs)
+        evidence[judged] = networks()["fibrillation"].log_odds(features).clip(-_LIMIT, _LIMIT)
+        weight[judged] = 1
         evidence, weight = (ndimage.convolve1d(own, _NEIGHBOURHOOD, mode="constant") for own in (evidence, weight))
         odds[judged] = evidence[judged] / weight[judged]
     return odds
@@ -36,7 +38,8 @@ def fibrillation_features(time: np.ndarray, rr: np.ndarray, epochs: int) -> tupl
     judged = np.flatnonzero(np.diff(bounds) >= _MIN_INTERVALS)
     if rr.size < _SHORT_RUN or judged.size == 0:
         return judged[:0], np.empty((0, 0))
-    x, middle = np.log(rr / 1000).astype(np.float32), (bounds[judged] + bounds[judged + 1]) // 2
+    x = np.log(rr / 1000).astype(np.float32)
+    middle = (bounds[judged] + bounds[judged + 1]) // 2
     columns = []
     for length in (_SHORT_RUN, min(_LONG_RUN, x.size)):
         first = (middle - length // 2).clip(0, x.size - length)
@@ -45,7 +48,7 @@ def fibrillation_features(time: np.ndarray, rr: np.ndarray, epochs: int) -> tupl
 
 
 def _disorder(runs: np.ndarray) -> list[np.ndarray]:
-    """Measures of each row of logarithmic intervals."""
+    """Measures of each row of logarithmic intervals, scaled to the order of 1 for the network."""
     levels = _quantiles(runs, (0.05, 0.25, 0.5, 0.75, 0.95))
     median, spread = levels[:, 2:3], levels[:, 3:4] - levels[:, 1:2] + _JITTER
     changes = [_quantiles(np.abs(runs[:, lag:] - runs[:, :-lag]), (0.25, 0.5, 0.8)) for lag in range(1, _LAGS + 1)]

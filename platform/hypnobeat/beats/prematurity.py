@@ -6,9 +6,8 @@ from scipy import ndimage
 from hypnobeat.beats.networks import networks
 from hypnobeat.schema import Flag
 
-CERTAIN = 8.0
-"""The log odds beyond which no beat is judged."""
-
+# Log odds are kept within this, and a beat that is not early gets the lowest.
+_CERTAIN = 8.0
 _PLAUSIBLE_MS = (200, 3000)
 _MIN_INTERVALS = 12
 # A beat is considered only if its interval is this much shorter than a neighbour or than the usual one.
@@ -31,10 +30,10 @@ def premature_beats(rr: np.ndarray, flag: np.ndarray) -> np.ndarray:
 
 def timing_log_odds(rr: np.ndarray, flag: np.ndarray) -> np.ndarray:
     """For each beat, the log odds that it is ectopic, from the intervals around it."""
-    odds = np.full(rr.size, -CERTAIN)
+    odds = np.full(rr.size, -_CERTAIN)
     beats, features = timing_features(rr, flag)
     if beats.size:
-        odds[beats] = networks()["timing"].log_odds(features).clip(-CERTAIN, CERTAIN)
+        odds[beats] = networks()["timing"].log_odds(features).clip(-_CERTAIN, _CERTAIN)
     return odds
 
 
@@ -51,8 +50,10 @@ def timing_features(rr: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray, np.nd
     pairs = np.logaddexp(x, after) - np.log(2)
     near, usual = _moving_percentile(pairs, 50, _NEAR_SPAN), _moving_percentile(pairs, 60, _USUAL_SPAN)
     is_early = x < np.maximum(np.maximum(before, after), usual) - _LEAST_PREMATURITY
-    early = np.flatnonzero(is_early & (np.diff(kept, append=-1) == 1))
+    next_is_readable = np.diff(kept, append=-1) == 1
+    early = np.flatnonzero(is_early & next_is_readable)
 
+    # How far the rhythm moves of itself, so that a deep sinus arrhythmia is not taken for ectopy.
     step, second_step = np.abs(x - before), np.abs(x - around[:, _NEIGHBOURS - 2])
     unrest = _JITTER + np.column_stack(
         [
@@ -66,6 +67,7 @@ def timing_features(rr: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray, np.nd
     )
     steps = np.diff(around[early, _NEIGHBOURS - 3 : _NEIGHBOURS + 4])
     levels = np.column_stack([around[early], usual[early], _moving_percentile(pairs, 50, _FAR_SPAN)[early]])
+    # The divisors bring each feature to the order of 1, and arcsinh keeps small changes apart beside large ones.
     features = [
         np.arcsinh((levels - near[early, None]) / 0.1),
         np.arcsinh(steps / 0.05) / 2,

@@ -18,7 +18,8 @@ def epoch_rhythm(night: Values) -> np.ndarray:
     time, rr = _readable(night)
     if rr.size == 0:
         return rhythm
-    epoch, odds = (time // EPOCH_S).astype(np.int64), fibrillation_log_odds(time, rr, epochs)
+    epoch = (time // EPOCH_S).astype(np.int64)
+    odds = fibrillation_log_odds(time, rr, epochs)
     # Each finding overrules those above it.
     rhythm[np.isfinite(odds)] = Rhythm.SINUS
     rhythm[crowded_epochs(night)] = Rhythm.ECTOPY

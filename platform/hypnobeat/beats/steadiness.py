@@ -1,7 +1,7 @@
 """Rhythms too steady for a sinus node: a pacemaker's, and values that a device held or a program filled in.
 
 Each function takes readable intervals in ms, with the epoch that each ends in, and marks epochs. docs/beats.md says how
-near real hearts come to these limits.
+much of real nights they mark.
 """
 
 import numpy as np
@@ -66,34 +66,45 @@ def paced_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
 
 
 def _steady_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
-    steady = np.zeros(epochs, bool)
+    """The rate is fixed, or drifts along a smooth curve."""
     usual = np.abs(rr / ndimage.median_filter(rr, min(31, rr.size), mode="mirror") - 1) < _STRAY
     count, total, squares = (np.bincount(epoch[usual], rr[usual] ** power, epochs) for power in range(3))
     judged = np.flatnonzero(count >= _MIN_INTERVALS)
     mean = total[judged] / count[judged]
     scatter = np.sqrt(np.maximum(0, squares[judged] / count[judged] - mean**2))
-    level = np.log(mean)
-    bend = np.abs(level - ndimage.uniform_filter1d(level, 3)) * 3
+    error_of_mean = scatter / np.sqrt(count[judged]) / mean
 
-    fixed_range = _FIXED_RANGE + scatter / np.sqrt(count[judged]) / mean
-    for span, widest, most_bend in ((_FIXED_EPOCHS, fixed_range, np.inf), (_DRIFT_EPOCHS, _DRIFT_RANGE, _DRIFT_BEND)):
-        if judged.size < span:
-            continue
-        low, high = (ndimage.percentile_filter(level, percent, span, mode="mirror") for percent in (15, 85))
-        jitter, usual_bend = (ndimage.median_filter(own, span, mode="mirror") for own in (scatter, bend))
-        is_core = (high - low < widest) & (jitter < _JITTER_MS) & (usual_bend < most_bend)
-        is_core &= (mean > _PACED_MS[0]) & (mean < _PACED_MS[1])
-        # Near either end of the recording the mirrored window would count the same epochs twice.
-        is_core[: span // 2] = is_core[judged.size - span // 2 :] = False
-        # The stretch reaches as far as the windows that found it, but only epochs like theirs belong to it.
-        lowest = ndimage.minimum_filter1d(np.where(is_core, low - widest / 2, np.inf), span)
-        highest = ndimage.maximum_filter1d(np.where(is_core, high + widest / 2, -np.inf), span)
-        most_scatter = ndimage.maximum_filter1d(np.where(is_core, 2 * jitter + 1, 0), span)
-        steady[judged] |= (level >= lowest) & (level <= highest) & (scatter <= most_scatter)
+    is_fixed = _steady_stretches(mean, scatter, _FIXED_EPOCHS, _FIXED_RANGE + error_of_mean, most_bend=np.inf)
+    is_drifting = _steady_stretches(mean, scatter, _DRIFT_EPOCHS, _DRIFT_RANGE, most_bend=_DRIFT_BEND)
+    steady = np.zeros(epochs, bool)
+    steady[judged] = is_fixed | is_drifting
     return steady
 
 
+def _steady_stretches(
+    mean: np.ndarray, scatter: np.ndarray, span: int, widest: np.ndarray | float, most_bend: float
+) -> np.ndarray:
+    """Marks the stretches in which `span` epochs' mean intervals stay within the share `widest` of each other."""
+    if mean.size < span:
+        return np.zeros(mean.size, bool)
+    level = np.log(mean)
+    bend = np.abs(level - ndimage.uniform_filter1d(level, 3)) * 3
+    low, high = (ndimage.percentile_filter(level, percent, span, mode="mirror") for percent in (15, 85))
+    jitter, usual_bend = (ndimage.median_filter(own, span, mode="mirror") for own in (scatter, bend))
+    is_core = (high - low < widest) & (jitter < _JITTER_MS) & (usual_bend < most_bend)
+    is_core &= (mean > _PACED_MS[0]) & (mean < _PACED_MS[1])
+    # Near either end of the recording the mirrored window would count the same epochs twice.
+    is_core[: span // 2] = is_core[mean.size - span // 2 :] = False
+
+    # The stretch reaches as far as the windows that found it, but only epochs like theirs belong to it.
+    lowest = ndimage.minimum_filter1d(np.where(is_core, low - widest / 2, np.inf), span)
+    highest = ndimage.maximum_filter1d(np.where(is_core, high + widest / 2, -np.inf), span)
+    most_scatter = ndimage.maximum_filter1d(np.where(is_core, 2 * jitter + 1, 0), span)
+    return (level >= lowest) & (level <= highest) & (scatter <= most_scatter)
+
+
 def _floor_interval(rr: np.ndarray) -> float | None:
+    """The interval at which a demand pacemaker takes over, if the recording shows one."""
     runs = rr[: rr.size // _RUN * _RUN].reshape(-1, _RUN)
     means = np.sort(runs[np.ptp(runs, axis=1) <= 2 * _AT_FLOOR_MS].mean(axis=1))
     means = means[(means > _PACED_MS[0]) & (means < _PACED_MS[1])]
@@ -111,4 +122,5 @@ def _floor_interval(rr: np.ndarray) -> float | None:
 
 
 def _share(epoch: np.ndarray, marked: np.ndarray, epochs: int) -> np.ndarray:
+    """The share of each epoch's intervals that are marked."""
     return np.bincount(epoch, marked, epochs) / np.maximum(1, np.bincount(epoch, minlength=epochs))
