@@ -5,7 +5,10 @@ import pytest
 import wfdb
 
 import hypnobeat
+from hypnobeat.beats.cleaning import NightCleaning
 from hypnobeat.beats.ectopy import hrv_problem
+from hypnobeat.beats.night_values import night_values
+from hypnobeat.night import HeartRate, Night
 from hypnobeat.schema import EPOCH_S, Flag
 from hypnobeat.simulator.ecg import synthetic_ecg
 from hypnobeat.simulator.ectopy import with_ectopy
@@ -69,6 +72,12 @@ def test_only_the_used_epochs_count_towards_withholding():
     is_early = np.arange(night["n_epochs"]) < night["beat_time"][600] // EPOCH_S
     assert hrv_problem(night, is_early) == hrv_problem(night, np.zeros_like(is_early)) == ""
     assert hrv_problem(night, ~is_early)
+
+
+def test_a_night_of_heart_rate_alone_has_no_beats_to_object_to():
+    rate = HeartRate(np.arange(0.0, 3600, 5), 60 + np.sin(np.arange(720)))
+    night = night_values("night", Night(rate), {}, NightCleaning())
+    assert problem(night) == "" and "ectopic_share" not in night
 
 
 def test_an_older_cleaning_that_kept_bigeminy_gets_no_hrv_and_a_remedy():

@@ -6,6 +6,7 @@ import wfdb
 
 from hypnobeat.beats.rhythm import epoch_rhythm, irregular_epochs
 from hypnobeat.schema import EPOCH_S, Rhythm
+from hypnobeat.simulator.cohort import simulate_nights
 from support.rhythms import night_of, sinus_intervals
 
 BEATS = 9000
@@ -54,6 +55,13 @@ def test_pacing_is_found_through_jitter_and_drift(jitter, drift):
     assert np.mean(epoch_rhythm(night_of(np.rint(rr))) == Rhythm.PACED) > 0.95
 
 
+def test_one_disturbed_epoch_does_not_make_a_quiet_heart_paced():
+    beat = np.arange(BEATS)
+    rr = 900 + 4 * np.sin(beat / 14) + np.random.default_rng(0).normal(0, 5, BEATS)
+    rr[4500:4560] += 45 * np.sin(beat[:60])
+    assert Rhythm.PACED not in epoch_rhythm(night_of(np.rint(rr)))
+
+
 def test_demand_pacing_is_found_where_the_heart_falls_to_the_floor():
     rng = np.random.default_rng(0)
     own = sinus_intervals(BEATS, rng) + 150 * np.sin(np.arange(BEATS) / 300)
@@ -80,6 +88,12 @@ def test_toy_nights_are_sinus(rr):
     assert set(epoch_rhythm(night_of(np.rint(rr)))[:-1]) == {Rhythm.SINUS}
 
 
+def test_simulated_nights_are_sinus():
+    for _, simulated in simulate_nights(8, seed=0, hours=4):
+        night = night_of(1000 * np.diff(simulated.heart.time, prepend=0))
+        assert epoch_rhythm(night).max() == Rhythm.SINUS
+
+
 @pytest.mark.parametrize("beats", [2, 5, 20])
 def test_a_few_beats_have_no_rhythm(beats):
     assert set(epoch_rhythm(night_of(np.full(beats, 900.0)))) == {Rhythm.UNKNOWN}
@@ -99,6 +113,11 @@ def test_real_fibrillation_is_flagged(real_data):
     truth = np.char.startswith(notes.aux_note, "(AFIB")[np.searchsorted(notes.sample, middles) - 1]
     flagged = night["irregular"] == 1
     assert flagged[truth].mean() > 0.93 and flagged[~truth].mean() < 0.02
+
+
+def test_a_real_heart_with_little_variability_is_not_paced(real_data):
+    beats = wfdb.rdann(str(real_data / "afdb" / "04048"), "qrs")
+    assert Rhythm.PACED not in epoch_rhythm(night_of(1000 * np.diff(beats.sample, prepend=0) / beats.fs))
 
 
 def test_the_swings_of_real_apnea_are_sinus(real_data):

@@ -16,6 +16,7 @@ import pytest
 import hypnobeat
 from hypnobeat.cli.commands import hypnobeat as commands
 from hypnobeat.flows.pipeline import Pipeline
+from hypnobeat.schema import Flag
 from hypnobeat.studies.catalog import all_studies
 from hypnobeat.studies.saved import SavedResult
 from hypnobeat.tracking.pyfunc import _load_pyfunc
@@ -43,6 +44,18 @@ def test_its_store_opens_whole(release):
     assert cohort.staging_prediction.min() >= 0
     assert cli("ingest", "released", release / "recordings").status == 0
     assert cli("verify", "released").status == 0
+
+
+@pytest.mark.filterwarnings("ignore:The features")
+def test_its_nights_keep_their_cleaning_until_another_is_named(release):
+    def flags_after(*options):
+        assert cli("ingest", "released", release / "recordings", *options).status == 0
+        return hypnobeat.open_cohort("released").rr_flag.values
+
+    stored = hypnobeat.open_cohort("released").rr_flag.values
+    np.testing.assert_array_equal(flags_after(), stored)
+    assert Flag.ECTOPIC not in stored and Flag.ECTOPIC in flags_after("--set", "cleaning.spikes=sinus")
+    assert (hypnobeat.open_cohort("released").ectopic_share > 0).all()
 
 
 @pytest.mark.parametrize("model", ["staging", "apnea-minutes"])

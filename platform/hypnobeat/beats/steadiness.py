@@ -70,13 +70,16 @@ def _steady_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray
     usual = np.abs(rr / ndimage.median_filter(rr, min(31, rr.size), mode="mirror") - 1) < _STRAY
     count, total, squares = (np.bincount(epoch[usual], rr[usual] ** power, epochs) for power in range(3))
     judged = np.flatnonzero(count >= _MIN_INTERVALS)
+    steady = np.zeros(epochs, bool)
+    if judged.size < _FIXED_EPOCHS:
+        return steady
     mean = total[judged] / count[judged]
     scatter = np.sqrt(np.maximum(0, squares[judged] / count[judged] - mean**2))
-    error_of_mean = scatter / np.sqrt(count[judged]) / mean
+    # The usual error counts, or one disturbed epoch would widen the range for all the epochs around it.
+    error_of_mean = ndimage.median_filter(scatter / np.sqrt(count[judged]) / mean, _FIXED_EPOCHS, mode="mirror")
 
     is_fixed = _steady_stretches(mean, scatter, _FIXED_EPOCHS, _FIXED_RANGE + error_of_mean, most_bend=np.inf)
     is_drifting = _steady_stretches(mean, scatter, _DRIFT_EPOCHS, _DRIFT_RANGE, most_bend=_DRIFT_BEND)
-    steady = np.zeros(epochs, bool)
     steady[judged] = is_fixed | is_drifting
     return steady
 
