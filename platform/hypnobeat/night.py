@@ -48,7 +48,7 @@ class Reading(Settings):
     detect: bool = False
     """Detect beats in the ECG even where a beat file or the cohort's annotations give them."""
     channel: str | None = None
-    """The ECG channel's label, where it is not recognised or is not the one wanted."""
+    """The ECG channel's label, where it is not recognised or not the one wanted; or a source in a wearable's export."""
     fs: float | None = Field(None, gt=0)
     """The sampling rate in Hz of ECGs in text files that have no times and state no rate."""
     timezone: str | None = None
@@ -237,6 +237,14 @@ class Recording:
     """What the cohort's shared tables say. Without a `subject`, the record is its own subject."""
     names_matter: bool = False
     """Whether the files' names say what they hold, so that renaming one changes the night."""
+    shared_files: tuple[Path, ...] = ()
+    """Those of `files` that hold many nights. They change with each export, so `excerpt` stands for them."""
+    excerpt: str = ""
+    """A digest of what this night takes from `shared_files`."""
+
+    @property
+    def own_files(self) -> list[Path]:
+        return [path for path in self.files if path not in self.shared_files]
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ def _walk(folder: Path, depth: int, seen: set[Path]) -> Iterator[Path]:
     seen.add(real)
     try:
         with os.scandir(folder) as listing:
-            entries = sorted((entry for entry in listing if not _LITTER.match(entry.name)), key=lambda e: e.name)
+            entries = sorted((entry for entry in listing if not is_litter(entry.name)), key=lambda e: e.name)
     except OSError as error:
         if depth and folder.name == "lost+found":
             return
@@ -57,6 +57,10 @@ def _walk(folder: Path, depth: int, seen: set[Path]) -> Iterator[Path]:
             yield from _walk(folder / entry.name, depth + 1, seen)
         elif entry.is_file() or not Path(entry).exists():
             yield folder / entry.name
+
+
+def is_litter(name: str) -> bool:
+    return bool(_LITTER.match(name))
 
 
 def present(*paths: Path | None) -> tuple[Path, ...]:
@@ -82,7 +86,11 @@ def read_start(path: Path, size: int) -> bytes:
 
 def read_bytes(path: Path, most_mb: int) -> bytes:
     read_start(path, 2000)
-    if (size := path.stat().st_size) > most_mb * 1e6:
+    check_size(path, path.stat().st_size, most_mb)
+    return path.read_bytes()
+
+
+def check_size(path: Path, size: int, most_mb: int) -> None:
+    if size > most_mb * 1e6:
         cause = f"it has {size / 1e6:,.0f} MB, over the limit of {most_mb} MB for this kind of file"
         raise InputError(path, cause, "Check that it is the right file")
-    return path.read_bytes()

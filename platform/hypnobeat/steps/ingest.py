@@ -53,15 +53,15 @@ class IngestMethod:
 
     def stamp(self, recording: Recording, deleted: Deleted) -> str:
         try:
-            files = [(path.name, *_size_and_time(path, deleted.get(path))) for path in recording.files]
+            files = [(path.name, *_size_and_time(path, deleted.get(path))) for path in recording.own_files]
         except OSError:
             return "unreadable"
-        return digest(self.key, dict(recording.attributes), files)
+        return digest(self.key + recording.excerpt, dict(recording.attributes), files)
 
     def made_from(self, recording: Recording, deleted: Deleted) -> str:
-        files = [deleted[path].digests["sha256"] if path in deleted else _sha256(path) for path in recording.files]
-        files += [path.name for path in recording.files if recording.names_matter]
-        return digest(self.key, dict(recording.attributes), files)
+        files = [deleted[path].digests["sha256"] if path in deleted else _sha256(path) for path in recording.own_files]
+        files += [path.name for path in recording.own_files if recording.names_matter]
+        return digest(self.key + recording.excerpt, dict(recording.attributes), files)
 
     def values(self, recording: Recording) -> dict[str, Any]:
         try:

@@ -1,5 +1,6 @@
 """How each file in a folder would be read. Nothing is stored."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -9,11 +10,11 @@ import numpy as np
 
 from hypnobeat.beats.night_values import night_values, with_beats_detected
 from hypnobeat.cluster import Cluster, Failure
-from hypnobeat.errors import describe
+from hypnobeat.errors import InputError, describe
 from hypnobeat.night import Account, Ecg, Listing, Night, Recording
 from hypnobeat.readers.cohorts.catalog import choose_adapter
 from hypnobeat.readers.files import Files
-from hypnobeat.readers.one_night import read_recording
+from hypnobeat.readers.one_night import read_nights
 from hypnobeat.schema import Flag
 from hypnobeat.steps.ingest import IngestSettings
 
@@ -24,8 +25,7 @@ def inspect(cluster: Cluster, path: Path, format: str | None, settings: IngestSe
     """The format, an entry for each night and for each file, and notes."""
     path = path.expanduser().resolve()
     if path.is_file():
-        folder, name = path.parent, "folder"
-        listing = Listing([Recording(path.stem, (path,), lambda: read_recording(path, None, settings)[1])])
+        folder, name, listing = path.parent, "folder", _listing_of(path, settings)
     else:
         adapter = choose_adapter("", path, format)
         folder, name, listing = path, adapter.name, adapter.find(path, settings)
@@ -47,11 +47,31 @@ def inspect(cluster: Cluster, path: Path, format: str | None, settings: IngestSe
     return {"format": name, "nights": nights, "files": files, "absent": absent, "notes": list(listing.notes)}
 
 
+def _listing_of(file: Path, settings: IngestSettings) -> Listing:
+    try:
+        nights = read_nights(file, None, settings)
+    except InputError as error:
+        return Listing([Recording(file.stem, (file,), partial(_give, error))])
+    names = [file.stem] if len(nights) == 1 else [record for record, _ in nights]
+    return Listing(
+        [Recording(name, (file,), partial(_give, one)) for name, (_, one) in zip(names, nights, strict=True)]
+    )
+
+
+def _give(read: Night | InputError) -> Night:
+    if isinstance(read, InputError):
+        raise read
+    return read
+
+
 def lines(found: dict[str, Any]) -> Iterator[str]:
     yield f"Format: {found['format']}. Nights: {len(found['nights']):,}."
+    files = defaultdict(list)
+    for entry in found["files"]:
+        files[entry["record"]].append(entry)
     for night in found["nights"]:
         yield f"\n{night['record']}: " + (f"FAILS: {night['error']}" if night["error"] else _night_line(night))
-        for entry in (entry for entry in found["files"] if entry["record"] == night["record"]):
+        for entry in files[night["record"]]:
             counts = ", ".join(f"{count:,} {name}" for name, count in entry["counts"].items())
             yield ": ".join(filter(None, (f"  {entry['file']}", entry["taken_for"], counts)))
             yield from (f"    {name}: {meaning}" for name, meaning in entry["used"].items())

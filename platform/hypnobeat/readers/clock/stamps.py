@@ -49,6 +49,18 @@ class Stamps:
     def later(self, seconds: np.ndarray | float) -> "Stamps":
         return Stamps(self.written + seconds, self.utc_offset)
 
+    def then(self, seconds: np.ndarray) -> "Stamps":
+        """The times that lie these seconds after the first."""
+        return self[np.zeros(seconds.size, int)].later(seconds)
+
+    def in_utc(self) -> "Stamps":
+        """For a clock that is UTC's, whether or not it says so."""
+        return Stamps.of_unix(self.unix)
+
+    def with_offsets(self, utc_offset: np.ndarray | float) -> "Stamps":
+        """The same moments on a clock that is so far ahead of UTC."""
+        return Stamps(self.unix + utc_offset, utc_offset)
+
 
 def clock_seconds(text: str) -> float | None:
     """Seconds from midnight for `23:07`, `23:07:50.5`, `23.07.50` or `11:07 PM`; a date before it is ignored."""

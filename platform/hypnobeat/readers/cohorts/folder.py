@@ -5,13 +5,15 @@ from pathlib import Path
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Attributes, Ecg, Listing, Night, Reading, Recording
+from hypnobeat.readers.clock.dates import Dates
 from hypnobeat.readers.cohorts import bids
 from hypnobeat.readers.cohorts.adapter import Adapter
 from hypnobeat.readers.cohorts.folder_night import read_night
 from hypnobeat.readers.cohorts.pairing import Paired, pair_files
 from hypnobeat.readers.cohorts.subject_rows import subject_rows
+from hypnobeat.readers.cohorts.worn_nights import WornNight, read_worn
 from hypnobeat.readers.devices.catalog import read_heart
-from hypnobeat.readers.files import present
+from hypnobeat.readers.files import Files, present
 from hypnobeat.readers.formats import edf, wfdb_files
 from hypnobeat.readers.formats.beat_source import BeatSource
 from hypnobeat.readers.formats.heart_tables import heart_role
@@ -24,12 +26,16 @@ _TABLES_OF_HEARTS = (Role.BEATS, Role.INTERVALS, Role.HEART_RATE, Role.ECG)
 _MOST_NAMED = 20
 
 
-def _find(folder: Path, reading: Reading) -> Listing:
-    paired = pair_files(folder)
+def find_nights(folder: Path, reading: Reading, dates: Dates | None = None) -> Listing:
+    """`dates` choose among the nights of wearables' exports."""
+    paths = Files(folder).paths
+    worn = read_worn(folder, paths, reading, dates)
+    paired = pair_files(folder, [p for p in paths if p not in worn.taken and p not in worn.unread], worn.recordings)
     if len(paired.legends) > 1:
         raise InputError(paired.legends[0], f"{paired.legends[1]} explains stage codes too", "Keep one of them")
     legend = read_legend(paired.legends[0]) if paired.legends else {}
     unread, absent, hearts = dict(paired.unread), {}, {}
+    unread |= {path: "{}. {}".format(*error.args[1:]) for path, error in worn.unread.items()}
     spare: dict[Path, str] = {}
     for record, roles in paired.nights.items():
         unread |= dict.fromkeys(_sort_out_tables(roles, legend, reading), _UNKNOWN_TABLE)
@@ -37,18 +43,31 @@ def _find(folder: Path, reading: Reading) -> Listing:
             hearts[record] = heart
             unheard = (path for role in _TABLES_OF_HEARTS for path in roles.get(role, []) if path not in heart.files)
             spare |= dict.fromkeys(unheard, f"the beats of '{record}' come from {heart.files[-1].name}")
+        elif record in worn.nights:
+            continue
         elif any(role in roles for role in RECORDINGS):
             has_header = Role.HEADER in roles
             absent[record] = "its header's signal file is missing" if has_header else "it has no ECG to detect beats in"
         else:
             for role, paths in roles.items():
                 unread |= dict.fromkeys(paths, f"it holds {role.value} for '{record}', which has no recording")
-    known, unknown = subject_rows(folder, paired.subject_tables, [*hearts, *absent])
+    # A lab's recording keeps its name, and a wearable that was worn beside it is another night.
+    of_wearables = {f"{record}_wearable" if record in hearts else record: one for record, one in worn.nights.items()}
+    people = {record: bids.subject_of(record) for record in (*hearts, *absent)}
+    people |= {record: night.person for record, night in of_wearables.items()}
+    known, unknown = subject_rows(folder, paired.subject_tables, people)
+    sources: dict[str, BeatSource | WornNight] = {**hearts, **of_wearables}
     recordings = [
-        _recording(record, heart, paired, known.get(record, {}), legend, reading) for record, heart in hearts.items()
+        _recording(record, heart, people[record], paired, known.get(record, {}), legend, reading)
+        for record, heart in sources.items()
     ]
+    used = {path for night in of_wearables.values() for path in night.files} | worn.unread.keys()
+    exported = {path: f"it is part of {device}'s export" for path, device in worn.taken.items() if path not in used}
     unlisted = sorted(record for record in hearts if record not in known) if paired.subject_tables else []
     names = ", ".join(unlisted[:_MOST_NAMED]) + (" and more" if unlisted[_MOST_NAMED:] else "")
+    notes = list(worn.notes)
+    if names:
+        notes.append(f"The table of subjects does not list these nights, so each counts as its own person: {names}")
     tables = dict.fromkeys(paired.subject_tables, "it is the table of subjects")
     tables |= dict.fromkeys([*paired.legends, *paired.sidecars], "it explains codes or columns")
 
@@ -59,8 +78,8 @@ def _find(folder: Path, reading: Reading) -> Listing:
         recordings,
         absent | unknown | within(unread),
         within(unread | spare),
-        within(paired.irrelevant | tables),
-        [f"The table of subjects does not list these nights, so each counts as its own person: {names}"] * bool(names),
+        within(paired.irrelevant | tables | exported),
+        notes,
     )
 
 
@@ -102,9 +121,15 @@ def _read_edf(path: Path, channel: str | None) -> Ecg:
 
 
 def _recording(
-    record: str, heart: BeatSource, paired: Paired, known: Attributes | InputError, legend: Legend, reading: Reading
+    record: str,
+    heart: BeatSource | WornNight,
+    person: str | None,
+    paired: Paired,
+    known: Attributes | InputError,
+    legend: Legend,
+    reading: Reading,
 ) -> Recording:
-    roles = paired.nights[record]
+    roles = paired.nights.get(record, {})
     scorings = [*roles.get(Role.SCORING, []), *roles.get(Role.EVENTS, [])]
     sidecars = [sidecar for path in scorings for sidecar in bids.legend_files(path, paired.sidecars)]
     files = present(*heart.files, *(path for paths in roles.values() for path in paths), *paired.legends, *sidecars)
@@ -114,17 +139,25 @@ def _recording(
     if isinstance(known, InputError):
         # The problem counts as an attribute so that a night that was stored before is tried again.
         return Recording(record, files, partial(_refuse, known), {"problem": str(known)})
-    if person := bids.subject_of(record):
+    if person:
         known = {"subject": person, **known}
-    return Recording(
-        record, files, partial(_read, heart, roles, known, legend, sidecars, reading), known, names_matter=True
-    )
+    read = partial(_read, heart, roles, known, legend, sidecars, reading)
+    if isinstance(heart, WornNight):
+        return Recording(record, files, read, known, names_matter=True, shared_files=heart.files, excerpt=heart.digest)
+    return Recording(record, files, read, known, names_matter=True)
 
 
 def _read(
-    heart: BeatSource, roles: Roles, known: Attributes, legend: Legend, sidecars: list[Path], reading: Reading
+    heart: BeatSource | WornNight,
+    roles: Roles,
+    known: Attributes,
+    legend: Legend,
+    sidecars: list[Path],
+    reading: Reading,
 ) -> Night:
     levels = {code: stage for sidecar in sidecars for code, stage in bids.read_levels(sidecar).items()}
+    if isinstance(heart, WornNight):
+        return heart.read(roles, known, {**levels, **legend}, reading)
     return read_night(heart, roles, known, {**levels, **legend}, reading.zone)
 
 
@@ -136,7 +169,7 @@ ADAPTER = Adapter(
     name="folder",
     version=5,
     credit="",
-    expects="EDF, BDF or WFDB recordings, or tables of beat times, RR intervals, heart rate or an ECG",
+    expects="EDF or WFDB recordings, a wearable's export, or tables of beats, heart rate or an ECG",
     recognises=lambda folder: True,
-    find=_find,
+    find=find_nights,
 )

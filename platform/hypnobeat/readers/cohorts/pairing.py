@@ -3,12 +3,12 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from hypnobeat.readers.cohorts import bids
 from hypnobeat.readers.devices.catalog import recognise, split_name
-from hypnobeat.readers.files import Files
 from hypnobeat.readers.formats import wfdb_files
 from hypnobeat.readers.formats.scoring_tables import LEGEND_FILE
 from hypnobeat.readers.roles import RECORDINGS, Role, Roles
@@ -47,6 +47,7 @@ _NAMES = [
 _BINARY = (Role.EDF, Role.HEADER, Role.ANNOTATIONS, Role.NOTES)
 _SIGNAL_WORD = re.compile(_named("e[ck]g|psg|i?eeg", ""), re.I)
 _SUBJECTS = re.compile(rf"(?:subjects?|participants){_TABLE}", re.I)
+_DOTTED = re.compile(rf".+\.(?:beats|rr|hr|ecg|hypnogram|events|apnea){_TABLE}", re.I)
 _LEGEND = re.compile(LEGEND_FILE + _TABLE, re.I)
 _NOT_RECORDINGS = re.compile(
     r"(?:readme|licen[cs]e|sha256sums|changelog|changes|records|citation)(?:[-_][a-z]+)?(?:\.(?:txt|rst|cff))?"
@@ -91,15 +92,24 @@ def role_by_name(path: Path) -> tuple[Role | None, str]:
     return next(((role, match[1] or "") for name, role in _NAMES if (match := name.fullmatch(path.name))), (None, ""))
 
 
-def pair_files(folder: Path) -> Paired:
-    paired, paths = Paired(), Files(folder).paths
+def is_named_by_the_user(path: Path) -> bool:
+    """Whether it is a lab's recording or is named as our documentation asks, which no wearable does."""
+    is_ours = _SUBJECTS.fullmatch(path.name) or _LEGEND.fullmatch(path.name) or _DOTTED.fullmatch(path.name)
+    return bool(is_ours) or role_by_name(path)[0] in _BINARY
+
+
+def pair_files(folder: Path, paths: Sequence[Path], worn: Collection[Path]) -> Paired:
+    """`worn` are the files that are known to be wearables' recordings."""
+    paired = Paired()
     signals = {data for path in paths if path.suffix.lower() == ".hea" for data in wfdb_files.signal_files(path)}
     is_bids = any(bids.subject_of(path.stem) for path in paths)
     named = []
     for path in paths:
         if path in signals:
             continue
-        if _NOT_RECORDINGS.fullmatch(path.name) or (is_bids and bids.SIDECARS.fullmatch(path.name)):
+        if path in worn:
+            named.append(_Named(path, Role.HEART_RATE, _record_of(path), has_fixed_name=False))
+        elif _NOT_RECORDINGS.fullmatch(path.name) or (is_bids and bids.SIDECARS.fullmatch(path.name)):
             paired.irrelevant[path] = "it describes the data, and holds none"
         elif is_bids and path.relative_to(folder).parts[0] in ("sourcedata", "derivatives", "code"):
             paired.unread[path] = "it lies outside the BIDS dataset's raw data"
@@ -130,9 +140,13 @@ def _identify(path: Path) -> _Named | None:
     found = None if role in _BINARY else recognise(path)
     if not (role := found[1] if found else role):
         return None
+    return _Named(path, role, _record_of(path), not record or bool(found and found[0].has_fixed_names))
+
+
+def _record_of(path: Path) -> str:
+    role, record = role_by_name(path)
     # A file called just rr.csv takes its folder's name. macOS stores the accents of a name as separate characters.
-    name = unicodedata.normalize("NFC", record or (path.parent.name if role_by_name(path)[0] else path.stem))
-    return _Named(path, role, name, not record or bool(found and found[0].has_fixed_names))
+    return unicodedata.normalize("NFC", record or (path.parent.name if role else path.stem))
 
 
 def _records(named: list[_Named]) -> list[str]:

@@ -1,24 +1,26 @@
 """Matching the rows of a user's tables of subjects to their nights."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Mapping
 from pathlib import Path
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Attributes
-from hypnobeat.readers.cohorts import bids
 from hypnobeat.readers.formats.questionnaire import questionnaire_attributes
 from hypnobeat.readers.formats.subject_table import read_subject_table
 
 
 def subject_rows(
-    folder: Path, tables: list[Path], records: Iterable[str]
+    folder: Path, tables: list[Path], people: Mapping[str, str | None]
 ) -> tuple[dict[str, Attributes | InputError], dict[str, str]]:
-    """What the subjects tables and the questionnaire say of each record, and the rows that match no record."""
+    """What the subjects tables and the questionnaire say of each record, and the rows that match no record.
+
+    `people` has each record, with the person that its files name.
+    """
     spellings: dict[str, list[str]] = {}
     of_person: dict[str | None, list[str]] = {}
-    for record in records:
-        of_person.setdefault(bids.subject_of(record), []).append(record)
+    for record, person in people.items():
+        of_person.setdefault(person, []).append(record)
         for key in {record, _loosely(record)}:
             spellings.setdefault(key, []).append(record)
     rows = [(path, *row) for path in tables for row in read_subject_table(path)]
@@ -27,7 +29,7 @@ def subject_rows(
     unknown = {}
     for path, name, row in rows:
         matches = spellings.get(name) or spellings.get(_loosely(name), [])
-        # A BIDS participant's row holds for all of their sessions.
+        # The row of a BIDS participant or of a wearable's export holds for all of their nights.
         matches = of_person.get(name) or ([name] if name in matches else matches if len(matches) == 1 else [])
         if not matches:
             unknown[name] = f"{path.name} names it, but no recording has that name"

@@ -1,17 +1,22 @@
 """Reading a file of beats or of scoring, by its program's module if it has one, and else by the general rules."""
 
 import datetime
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 from hypnobeat.discovery import modules
-from hypnobeat.errors import InputError
-from hypnobeat.night import Account, Heart, Reading
-from hypnobeat.readers.devices.export import Export, Given
+from hypnobeat.errors import InputError, describe
+from hypnobeat.night import LONGEST_RECORDING_S, Account, Heart, Reading
+from hypnobeat.readers.devices.export import Export, Given, Reader, Wearable
 from hypnobeat.readers.formats import edf
 from hypnobeat.readers.formats.annotations import from_annotations, lights_among
-from hypnobeat.readers.formats.heart_tables import read_heart_table
+from hypnobeat.readers.formats.archives import Member, on_disk
+from hypnobeat.readers.formats.heart_rate_tables import read_dated_rates
+from hypnobeat.readers.formats.heart_tables import heart_columns, read_heart_table
+from hypnobeat.readers.formats.history import Part
+from hypnobeat.readers.formats.history_nights import Wear
 from hypnobeat.readers.formats.labels import event_named, is_like_apnea
 from hypnobeat.readers.formats.scoring_tables import read_scoring_table
 from hypnobeat.readers.formats.scoring_xml import read_scoring_xml
@@ -19,10 +24,48 @@ from hypnobeat.readers.formats.tables.text import read_top
 from hypnobeat.readers.roles import RECORDINGS, Role
 from hypnobeat.readers.scoring import Legend, Marks
 
+_NO_WEARABLES = {".edf", ".bdf", ".rec", ".hea", ".zip", ".gpx", ".tcx", ".png", ".jpg", ".pdf", ".html"}
+
 
 @cache
 def _exports() -> list[Export]:
     return [module.EXPORT for module in modules(__package__) if hasattr(module, "EXPORT")]
+
+
+@cache
+def wearables() -> list[Wearable]:
+    return [module.WEARABLE for module in modules(__package__) if hasattr(module, "WEARABLE")]
+
+
+def recognise_wearable(member: Member) -> tuple[Wearable, Reader] | None:
+    if member.path.suffix.lower() in _NO_WEARABLES:
+        return None
+    try:
+        top = member.top()
+    except InputError:
+        return None
+    return next(((one, reader) for one in wearables() if (reader := one.reader(member.path, top))), None)
+
+
+def read_any_table(member: Member) -> Iterator[Part]:
+    return read_dated_rates(heart_columns(member.path, None))
+
+
+ANY_TABLE = Wearable("a table", lambda _path, _top: None, "Check its column of heart rates")
+"""Stands for the unknown device of a table that holds many nights."""
+
+
+def read_parts(wearable: Wearable, reader: Reader, member: Member) -> Iterator[Part]:
+    try:
+        for part in reader(member):
+            yield replace(part, path=member.path)
+    except (LookupError, TypeError, ValueError, AttributeError, SyntaxError, OverflowError, RecursionError) as error:
+        cause = f"it seems to be {wearable.name}'s export, in a layout that is not known ({describe(error)[:60]})"
+        raise InputError(member.path, cause, "Export it again, or save the columns timestamp and hr_bpm") from None
+
+
+def lacks_a_heart(path: Path, wearable: Wearable) -> InputError:
+    return InputError(path, f"it is {wearable.name}'s export, and holds no heart rates or beats", wearable.advice)
 
 
 def recognise(path: Path) -> tuple[Export, Role] | None:
@@ -39,6 +82,8 @@ def split_name(name: str) -> tuple[Role, str] | None:
 
 
 def read_heart(path: Path, named: Role, reading: Reading) -> Heart:
+    if worn := recognise_wearable(member := on_disk(path)):
+        return _read_whole(*worn, member, reading)
     if not (found := recognise(path)):
         return read_heart_table(path, named, reading.fs, reading.zone)
     export, role = found
@@ -48,6 +93,19 @@ def read_heart(path: Path, named: Role, reading: Reading) -> Heart:
             path, f"it is {export.name}'s export of {role.value}", "Give the ECG, the beats or the heart rate"
         )
     return replace(heart, account=replace(heart.account, taken_for=f"{role.value} from {export.name}"))
+
+
+def _read_whole(wearable: Wearable, reader: Reader, member: Member, reading: Reading) -> Heart:
+    parts = list(read_parts(wearable, reader, member))
+    wear = Wear(member.path, wearable.name, [*parts, *wearable.infer(parts)], reading.zone, reading.channel)
+    if wear.is_empty:
+        raise lacks_a_heart(member.path, wearable)
+    whole = wear.whole()
+    if whole.end - whole.first > LONGEST_RECORDING_S or len({part.person for part in parts} - {""}) > 1:
+        cause = f"it is {wearable.name}'s export of several people, or of more than 31 days"
+        raise InputError(member.path, cause, "Store its nights with `ingest`, or give it to `analyze`")
+    heart = wear.night(whole)[0].heart
+    return replace(heart, account=replace(heart.account, warnings=[*heart.account.warnings, *wear.doubts]))
 
 
 def read_marks(path: Path, legend: Legend, of_events: bool = False, zone: datetime.tzinfo | None = None) -> Marks:

@@ -1,11 +1,13 @@
-"""What the module of a device or a program declares, if each of its files belongs to one night."""
+"""What the module of a device or a program declares: an `EXPORT`, or a `WEARABLE`."""
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from hypnobeat.night import Heart
+from hypnobeat.readers.formats.archives import Member
+from hypnobeat.readers.formats.history import Part
 from hypnobeat.readers.roles import Role
 from hypnobeat.readers.scoring import Legend, Marks
 
@@ -20,6 +22,8 @@ class Given:
 
 @dataclass(frozen=True)
 class Export:
+    """A strap, a logger or a scoring program, each of whose files belongs to one night."""
+
     name: str
     role: Callable[[Path, str], Role | None]
     """Takes a file and the text at its top, and tells what it holds; None if it is not of this export."""
@@ -28,3 +32,32 @@ class Export:
     """Whether the program names its files alike for every night, so that they belong to the recording beside them."""
     split_name: Callable[[str], tuple[Role, str] | None] | None = None
     """The role and the record in a file's name, if the program has its own way to write them."""
+
+
+Reader = Callable[[Member], Iterable[Part]]
+
+
+@dataclass(frozen=True)
+class Wearable:
+    """A watch, a ring or an account, whose dated samples may span years and lie in many files, or in a zip."""
+
+    name: str
+    reader: Callable[[Path, str], Reader | None]
+    """Takes a file and the text at its top, and tells how to read it; None if it is not of this export."""
+    advice: str
+    """What to do if the files hold no heart signal."""
+    names: str = ""
+    """A pattern of the names that it gives its files. Files that were renamed are not joined, lest people be."""
+    folders: str = ""
+    """A pattern of the names of folders and zips that are alike in everyone's export."""
+    siblings: str = ""
+    """A pattern of the names of its other files, which are not needed."""
+    is_one_recording: bool = False
+    """Whether each file is a recording of its own."""
+    infer: Callable[[Sequence[Part]], Iterable[Part]] = lambda _parts: ()
+    """Gives what only several files together tell."""
+
+
+def holds_nothing(_member: Member) -> Iterable[Part]:
+    """The reader of a file that is known to hold no heart signal and no sleep."""
+    return ()

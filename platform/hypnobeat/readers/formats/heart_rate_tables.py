@@ -1,6 +1,7 @@
 """Tables of heart rate without beats, as watches and rings give them."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from hypnobeat.night import HeartRate, Moment
 from hypnobeat.readers.formats.beat_tables import TIMES, from_the_start
 from hypnobeat.readers.formats.columns import Columns, unit_name
 from hypnobeat.readers.formats.heart_rates import heart_rate
-from hypnobeat.readers.formats.time_columns import stem_and_unit, unless_elapsed
+from hypnobeat.readers.formats.history import Doubt, LocalTimes, Part, Rates, column_or_blanks, grouped
+from hypnobeat.readers.formats.time_columns import stamp_column, stem_and_unit, unless_elapsed
 
 HEADING = re.compile(
     r"(hr|heart_?rate|puls(e|_?rate|e_?rate)?|herzfrequenz|fc|fréquence_cardiaque)(_?(bpm|1_min|count_min))?"
@@ -17,22 +19,33 @@ HEADING = re.compile(
 
 
 def read_heart_rate(columns: Columns) -> HeartRate:
-    time, bpm, start = rates_and_times(columns)
+    bpm = _rates(columns)
+    time, start = _times(columns)
     kept = from_the_start(columns, time)
     return heart_rate(columns.path, time[kept], bpm[kept], start, columns.account("heart rate", is_timed=True))
 
 
-def rates_and_times(columns: Columns) -> tuple[np.ndarray, np.ndarray, Moment | None]:
-    """Each row's seconds from the start, its rate, and that start."""
+def read_dated_rates(columns: Columns) -> Iterator[Part]:
+    """For a table of many nights or of several people."""
+    bpm, times, people = _rates(columns), columns.absolute_times[0], columns.people()
+    stamps = stamp_column(columns.table, times)
+    columns.used[times] = "times"
+    for person, rows in grouped(column_or_blanks(columns.table.columns, people)):
+        yield Rates(stamps[rows], bpm[rows], person=person)
+        # An offset that is always 0 is that of a server, and tells nothing of the wearer.
+        if stamps.has_offsets and np.any(stamps.utc_offset):
+            yield LocalTimes(stamps[rows], person=person)
+    yield from map(Doubt, columns.account("heart rate", is_timed=True).warnings)
+
+
+def _rates(columns: Columns) -> np.ndarray:
     numbers = columns.of_kind("number")
     rates = [name for name in numbers if HEADING.fullmatch(name)][:1]
     if not rates:
         rates = [name for name in numbers if like_a_pulse(columns, name)]
     if len(rates) != 1:
         raise columns.error("it is not clear which column holds the heart rate", "Head it hr_bpm")
-    bpm = columns.take(rates[0], "heart rate, in beats a minute")
-    time, start = _times(columns)
-    return time, bpm, start
+    return columns.take(rates[0], "heart rate, in beats a minute")
 
 
 def like_a_pulse(columns: Columns, name: str) -> bool:

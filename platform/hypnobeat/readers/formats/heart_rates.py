@@ -20,12 +20,16 @@ def is_pulse(bpm: np.ndarray) -> np.ndarray:
     return (bpm >= _SLOWEST_BPM) & (bpm <= _FASTEST_BPM)
 
 
-def in_order(path: Path, time: np.ndarray, bpm: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """The first sample for each time, without placeholders, and warnings. Rows may repeat, and come in any order."""
+def check_rates(path: Path, bpm: np.ndarray) -> None:
     given = bpm[(bpm > 1) & ~np.isin(bpm, _PLACEHOLDERS)]
     if given.size and not is_pulse(np.median(given)):
         cause = f"the median heart rate is {np.median(given):g}, which is none in beats a minute"
         raise InputError(path, cause, "Check the column and its unit")
+
+
+def in_order(path: Path, time: np.ndarray, bpm: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """The first sample for each time, without placeholders, and warnings. Rows may repeat, and come in any order."""
+    check_rates(path, bpm)
     kept = is_pulse(bpm)
     time, bpm = time[kept], bpm[kept]
     if (np.diff(time) > 0).all():

@@ -44,7 +44,14 @@ def heart_columns(path: Path, zone: datetime.tzinfo | None, only_top: bool = Fal
     return _columns(read_open_table(path, _HINTS, _is_row, only_top), zone)
 
 
-def holds_many_nights(path: Path, named: Role) -> bool:
+def is_headed_as_rates(path: Path) -> bool:
+    try:
+        return any(map(heart_rate_tables.HEADING.fullmatch, heart_columns(path, None, only_top=True).of_kind("number")))
+    except InputError:
+        return False
+
+
+def holds_many_nights(path: Path, named: Role, longest_s: float = LONGEST_RECORDING_S) -> bool:
     """Whether it is a table of dated heart rates that is too long for one recording, or has several people."""
     try:
         table = read_both_ends(path, _HINTS, _is_row)
@@ -56,7 +63,7 @@ def holds_many_nights(path: Path, named: Role) -> bool:
         seconds, first = columns.take_moments(columns.absolute_times[0], "times")
     except InputError:
         return False
-    return bool(first.days) and bool(np.ptp(seconds) > LONGEST_RECORDING_S or columns.people())
+    return bool(first.days) and bool(np.ptp(seconds) > longest_s or columns.people())
 
 
 def heart_role(path: Path, fs: float | None) -> Role | None:

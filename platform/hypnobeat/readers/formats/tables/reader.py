@@ -55,6 +55,15 @@ class InputTable:
         if missing := [column for column in columns if column not in self.columns]:
             raise InputError(self.path, f"no column is headed {missing[0]}", "Add it, or check that the file is whole")
 
+    def only(self, rows: np.ndarray) -> "InputTable":
+        """The table of these rows."""
+        self.check_rows()
+        if rows.size == len(self.lines):
+            return self
+        kept = rows.tolist()
+        columns = {name: [cells[row] for row in kept] for name, cells in self.columns.items()}
+        return replace(self, columns=columns, lines=[self.lines[row] for row in kept])
+
     def check_rows(self) -> None:
         for row in self.broken:
             raise self.row_error(row)
@@ -117,9 +126,14 @@ def read_table(path: Path, any_of: Collection[str], is_data: IsData | None = Non
 
     With `is_data`, a table without such a header starts at the first row that it accepts, and has columns 1, 2, ...
     """
+    return table_in(path, read_bytes(path, LARGEST_TEXT_MB), any_of, is_data)
+
+
+def table_in(path: Path, data: bytes, any_of: Collection[str], is_data: IsData | None = None) -> InputTable:
+    """As `read_table`, for a file that has been read."""
     table = _first_table(
         path,
-        read_bytes(path, LARGEST_TEXT_MB),
+        data,
         lambda lines: text_layout(lines, any_of, is_data),
         lambda rows: sheet_layout(rows, any_of, is_data),
     )

@@ -1,0 +1,152 @@
+"""Finding wearables' exports among a user's files and zips, and telling which files are of one account."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hypnobeat.errors import InputError
+from hypnobeat.night import LONGEST_RECORDING_S
+from hypnobeat.readers.cohorts.pairing import is_named_by_the_user, role_by_name
+from hypnobeat.readers.devices import catalog
+from hypnobeat.readers.devices.catalog import Reader, Wearable
+from hypnobeat.readers.formats.archives import Member, is_zip, on_disk, zip_members
+from hypnobeat.readers.formats.heart_tables import holds_many_nights, is_headed_as_rates
+from hypnobeat.readers.roles import Role
+from hypnobeat.schema import DAY_S
+
+
+@dataclass
+class WornExport:
+    name: str
+    wearable: Wearable
+    root: Path
+    """The folder or zip that holds it."""
+    files: list[tuple[Member, Reader]] = field(default_factory=list)
+
+    @property
+    def path(self) -> Path:
+        """What names it in messages."""
+        on_disk = {member.file for member, _ in self.files}
+        return on_disk.pop() if len(on_disk) == 1 else self.root
+
+
+@dataclass
+class Found:
+    exports: list[WornExport] = field(default_factory=list)
+    recordings: set[Path] = field(default_factory=set)
+    """Wearables' files that are one recording each, and are paired and read as any other."""
+    taken: dict[Path, str] = field(default_factory=dict)
+    """The files of the exports, needed or not, each with the device's name."""
+    unread: dict[Path, InputError] = field(default_factory=dict)
+
+
+@contextmanager
+def worn_exports(folder: Path, paths: Sequence[Path], splits_tables: bool = False) -> Iterator[Found]:
+    """A table of heart rates is an export if it is too long for one recording, or if `splits_tables`."""
+    with ExitStack() as stack:
+        found, members = Found(), []
+        for path in paths:
+            try:
+                members += zip_members(on_disk(path), stack, _is_inner_zip) if is_zip(path) else [on_disk(path)]
+            except InputError as error:
+                found.unread[path] = error
+        exports: dict[tuple[str, Path, str], WornExport] = {}
+        homes: dict[Path, str] = {}
+        for member in members:
+            if not (known := catalog.recognise_wearable(member)):
+                continue
+            wearable, reader = known
+            root, home = _root(folder, member.path, wearable)
+            homes |= {home: wearable.name} if home else {}
+            own_name = "" if _is_named_by_the_device(member.path, wearable, home) else _stem(member.path)
+            name = own_name or _name_of(folder, root)
+            key = (wearable.name, root, member.path.name if own_name else "")
+            exports.setdefault(key, WornExport(name, wearable, root)).files.append((member, reader))
+        for export in exports.values():
+            member = export.files[0][0]
+            if export.wearable.is_one_recording and any(parent in homes for parent in member.path.parents):
+                # Such as the workouts in the export of a whole account.
+                continue
+            if len(export.files) == 1 and member.path == member.file and _is_one_recording(export, splits_tables):
+                found.recordings.add(member.file)
+            else:
+                found.exports.append(export)
+                found.taken |= {member.file: export.wearable.name for member, _ in export.files}
+        found.taken |= _unneeded(found, paths, homes)
+        for path in paths:
+            if path not in found.taken and path not in found.recordings and _is_long_table(path, splits_tables):
+                name = role_by_name(path)[1] or _name_of(folder, path.parent)
+                files: list[tuple[Member, Reader]] = [(on_disk(path), catalog.read_any_table)]
+                found.exports.append(WornExport(name, catalog.ANY_TABLE, path.parent, files))
+                found.taken[path] = catalog.ANY_TABLE.name
+        yield found
+
+
+def _is_inner_zip(path: Path) -> bool:
+    return any(_matches(wearable.folders, path.name) for wearable in catalog.wearables())
+
+
+def _matches(pattern: str, name: str) -> bool:
+    return bool(pattern and re.fullmatch(pattern, name))
+
+
+def _root(folder: Path, path: Path, wearable: Wearable) -> tuple[Path, Path | None]:
+    """The nearest folder above that the user named, and the outermost of the device's own within it."""
+    root, home = path.parent, None
+    while root != folder and _matches(wearable.folders, root.name):
+        root, home = root.parent, root
+    return root, home
+
+
+def _is_named_by_the_device(path: Path, wearable: Wearable, home: Path | None) -> bool:
+    if wearable.is_one_recording:
+        return False
+    return bool(re.fullmatch(wearable.names, path.name, re.I)) or (home is not None and not is_named_by_the_user(path))
+
+
+def _stem(path: Path) -> str:
+    return role_by_name(path)[1] or path.stem
+
+
+def _name_of(folder: Path, root: Path) -> str:
+    parts = [re.sub(r"(?i)\.zip$", "", part) for part in root.relative_to(folder).parts]
+    return "_".join(dict.fromkeys(parts)) or folder.resolve().name
+
+
+def _is_one_recording(export: WornExport, splits_tables: bool) -> bool:
+    member = export.files[0][0]
+    if export.wearable.is_one_recording:
+        return True
+    return not splits_tables and is_headed_as_rates(member.path) and not holds_many_nights(member.path, Role.HEART_RATE)
+
+
+def _unneeded(found: Found, paths: Sequence[Path], homes: dict[Path, str]) -> dict[Path, str]:
+    """The other files of the exports. Many are named or headed as if they held a heart rate or an ECG."""
+    beside = defaultdict(list)
+    for export in found.exports:
+        beside[export.root].append(export.wearable)
+    unneeded = {}
+    for path in paths:
+        if path in found.taken or path in found.recordings or is_named_by_the_user(path):
+            continue
+        owners = [homes[home] for home in (path, *path.parents) if home in homes]
+        owners += [one.name for one in beside[path.parent] if _matches(one.siblings, path.name)]
+        owners += [
+            one.name
+            for one in beside[path.parent.parent]
+            if _matches(one.siblings, path.name) and _matches(one.folders, path.parent.name)
+        ]
+        if owners:
+            unneeded[path] = owners[0]
+    return unneeded
+
+
+def _is_long_table(path: Path, splits_tables: bool) -> bool:
+    role = role_by_name(path)[0]
+    if role not in (Role.HEART_RATE, Role.TABLE) or catalog.recognise(path):
+        return False
+    assert role
+    return holds_many_nights(path, role, DAY_S if splits_tables else LONGEST_RECORDING_S)

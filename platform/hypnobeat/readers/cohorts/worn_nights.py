@@ -1,0 +1,142 @@
+"""The dated nights in the wearables' exports among a user's files."""
+
+import hashlib
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from hypnobeat.errors import InputError
+from hypnobeat.night import Attributes, Beats, Ecg, Night, Reading
+from hypnobeat.readers.clock.dates import Dates
+from hypnobeat.readers.cohorts.folder_night import read_night
+from hypnobeat.readers.cohorts.worn_exports import WornExport, worn_exports
+from hypnobeat.readers.devices import catalog
+from hypnobeat.readers.formats.beat_source import BeatSource
+from hypnobeat.readers.formats.history import MOST_SAMPLES, Part, Pulses, Rates
+from hypnobeat.readers.formats.history_nights import Excerpt, Wear
+from hypnobeat.readers.roles import Roles
+from hypnobeat.readers.scoring import Legend
+
+_IN_UTC = "its times are in UTC, so no time of day is shown; give --timezone"
+
+
+@dataclass(frozen=True)
+class WornNight:
+    person: str
+    files: tuple[Path, ...]
+    night: Night | InputError
+
+    @property
+    def digest(self) -> str:
+        if isinstance(night := self.night, InputError):
+            return str(night)
+        heart = night.heart
+        assert not isinstance(heart, Ecg)
+        made = hashlib.sha256(repr((heart.start, night.attributes, heart.account.warnings)).encode())
+        for series in (heart.time, heart.rr if isinstance(heart, Beats) else heart.bpm, night.device_stages):
+            made.update(b"" if series is None else series.tobytes())
+        return made.hexdigest()
+
+    def read(self, roles: Roles, known: Attributes, legend: Legend, reading: Reading) -> Night:
+        """With the scoring in `roles`, and with what the table of subjects knows."""
+        if isinstance(night := self.night, InputError):
+            raise night
+        scored = read_night(BeatSource(self.files, lambda: night.heart), roles, known, legend, reading.zone)
+        return replace(scored, attributes={**night.attributes, **scored.attributes}, device_stages=night.device_stages)
+
+
+@dataclass
+class Worn:
+    nights: dict[str, WornNight] = field(default_factory=dict)
+    recordings: set[Path] = field(default_factory=set)
+    """Wearables' files that are one recording each, and are not among the nights."""
+    taken: dict[Path, str] = field(default_factory=dict)
+    """The files of the exports, each with the device's name."""
+    unread: dict[Path, InputError] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def read_worn(folder: Path, paths: Sequence[Path], reading: Reading, dates: Dates | None = None) -> Worn:
+    """With `dates`, only the nights that they choose."""
+    with worn_exports(folder, paths, splits_tables=bool(dates and not dates.are_bed_times)) as found:
+        worn = Worn({}, found.recordings, found.taken, found.unread)
+        for export in found.exports:
+            try:
+                nights = list(_nights_of(export, reading, dates, worn))
+            except InputError as error:
+                worn.unread |= dict.fromkeys((member.file for member, _ in export.files), error)
+                continue
+            for record, night in nights:
+                worn.nights[_unused_name(record, export.wearable.name, worn)] = night
+    return worn
+
+
+def _unused_name(record: str, device: str, worn: Worn) -> str:
+    name, number = record, 1
+    while name in worn.nights:
+        name = f"{record}_{re.sub(r'[^a-z0-9]+', '-', device.lower())}" + (f"_{number}" if number > 1 else "")
+        number += 1
+    return name
+
+
+def _nights_of(
+    export: WornExport, reading: Reading, dates: Dates | None, worn: Worn
+) -> Iterator[tuple[str, WornNight]]:
+    on_disk = {member.path: member.file for member, _ in export.files}
+    people, unread = _parts_by_person(export)
+    wears = {
+        person: Wear(
+            export.path, export.wearable.name, [*parts, *export.wearable.infer(parts)], reading.zone, reading.channel
+        )
+        for person, parts in people.items()
+    }
+    wears = {person: wear for person, wear in wears.items() if not wear.is_empty}
+    if not wears:
+        raise unread[0] if unread else catalog.lacks_a_heart(export.path, export.wearable)
+    worn.notes += [f"{error} The rest of the export was read." for error in unread[:3]]
+    if unread[3:]:
+        worn.notes.append(f"{export.path.name}: {len(unread[3:]):,} more of its files could not be read.")
+    for person, wear in wears.items():
+        name = person or export.name
+        excerpts = [wear.whole()] if export.wearable.is_one_recording else wear.excerpts()
+        nights = {
+            name if len(excerpts) == 1 else f"{name}_{excerpt.date}": _night(wear, excerpt, name, on_disk)
+            for excerpt in (wear.chosen(excerpts, dates) if dates else excerpts)
+        }
+        doubts = list(wear.doubts)
+        if len(excerpts) > 1 and not wear.clock.tells_local_time:
+            doubts.append(_IN_UTC)
+        worn.notes += [f"{name}: {doubt}." for doubt in doubts + wear.choice_of_sources()]
+        yield from nights.items()
+
+
+def _parts_by_person(export: WornExport) -> tuple[dict[str, list[Part]], list[InputError]]:
+    """One bad file does not stop the others."""
+    people: dict[str, list[Part]] = defaultdict(list)
+    unread, samples = [], 0
+    for member, reader in export.files:
+        parts = []
+        try:
+            for part in catalog.read_parts(export.wearable, reader, member):
+                samples += part.stamps.written.size if isinstance(part, Rates | Pulses) else 0
+                if samples > MOST_SAMPLES:
+                    break
+                parts.append(part)
+        except InputError as error:
+            unread.append(error)
+            continue
+        if samples > MOST_SAMPLES:
+            raise InputError(export.path, f"it has over the limit of {MOST_SAMPLES:,} samples", "Give a year at a time")
+        for part in parts:
+            people[part.person].append(part)
+    return people, unread
+
+
+def _night(wear: Wear, excerpt: Excerpt, person: str, on_disk: dict[Path, Path]) -> WornNight:
+    try:
+        night, paths = wear.night(excerpt)
+    except InputError as error:
+        return WornNight(person, (next(iter(on_disk.values())),), error)
+    return WornNight(person, tuple(dict.fromkeys(on_disk[path] for path in paths)), night)

@@ -1,0 +1,92 @@
+"""Garmin's all-day data: the wellness files in FIT, and the JSON of Garmin Connect and of the account's export."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hypnobeat.readers.clock.stamps import Stamps
+from hypnobeat.readers.devices.export import Reader, Wearable, holds_nothing
+from hypnobeat.readers.formats.archives import Member, objects_with
+from hypnobeat.readers.formats.fit_files import fit_kind, fit_stamps, local_times, read_messages
+from hypnobeat.readers.formats.history import LocalTimes, Part, Rates, Spans, device_stage, numbers, stamps_of
+from hypnobeat.schema import DeviceStage
+
+# FIT's published profile has no name for the kind of file that holds a sleep.
+_SLEEP_FILE = "49"
+_LEVELS = {0: DeviceStage.DEEP, 1: DeviceStage.LIGHT, 2: DeviceStage.REM, 3: DeviceStage.WAKE}
+_JSON_KEYS = ('"startGMT"', '"heartRateValues"', '"sleepStartTimestampGMT"')
+_TURN = 1 << 16
+
+
+def _reader(_path: Path, top: str) -> Reader | None:
+    if kind := fit_kind(top):
+        if kind.startswith("monitoring"):
+            return _read_wellness
+        return _read_sleep_levels if kind == _SLEEP_FILE else None if kind == "activity" else holds_nothing
+    return _read_json if top.startswith(("[", "{")) and any(key in top for key in _JSON_KEYS) else None
+
+
+def _read_wellness(member: Member) -> Iterator[Part]:
+    """Most of its messages give only the low 16 bits of their time."""
+    now, times, rates = None, [], []
+    for name, fields in read_messages(member, ("monitoring", "monitoring_info")):
+        yield from local_times(fields) if name == "monitoring_info" else ()
+        if "timestamp" in fields:
+            now = fields["timestamp"]
+        elif now is not None and "timestamp_16" in fields:
+            # A message may come a little before the last full time, as well as hours after it.
+            now += (fields["timestamp_16"] - now + _TURN // 16) % _TURN - _TURN // 16
+        if now is not None and "heart_rate" in fields:
+            times.append(now)
+            rates.append(fields["heart_rate"])
+    yield Rates(fit_stamps(times), numbers(rates))
+
+
+def _read_sleep_levels(member: Member) -> Iterator[Part]:
+    """Each level is stamped when it ends, and the first runs from the event that starts the sleep."""
+    messages = [fields for _, fields in read_messages(member, ("event", "sleep_level")) if "timestamp" in fields]
+    levels = [fields for fields in messages if "sleep_level" in fields]
+    if levels:
+        ends = [fields["timestamp"] for fields in levels]
+        begins = [min(fields["timestamp"] for fields in messages), *ends[:-1]]
+        yield Spans.between(fit_stamps(begins), fit_stamps(ends), [device_stage(f["sleep_level"]) for f in levels])
+
+
+def _read_json(member: Member) -> Iterator[Part]:
+    path, content = member.path, member.json()
+    # Stress, breathing and body battery are listed just as the heart rate is, so a bare list must be named for it.
+    lists = [sleep["sleepHeartRate"] for sleep in objects_with(content, "sleepHeartRate")]
+    if isinstance(content, list) and not any(word in path.stem.lower() for word in ("stress", "hrv", "batt", "resp")):
+        lists.append([item for item in content if isinstance(item, dict) and item.keys() == {"value", "startGMT"}])
+    samples = objects_with(lists, "value", "startGMT")
+    yield Rates(
+        _utc(path, samples, "startGMT"), numbers([sample["value"] for sample in samples]), source="sleep records"
+    )
+    for day in objects_with(content, "heartRateValues"):
+        pairs = np.array(day["heartRateValues"] or [], float).reshape(-1, 2)
+        yield Rates(Stamps.of_unix(pairs[:, 0] / 1000), pairs[:, 1], source="Connect")
+    edges = ("sleepStartTimestampGMT", "sleepEndTimestampGMT")
+    sleeps = [sleep for sleep in objects_with(content, *edges) if all(sleep[edge] for edge in edges)]
+    yield Spans.between(_utc(path, sleeps, edges[0]), _utc(path, sleeps, edges[1]))
+    for stem in ("sleepStartTimestamp", "startTimestamp"):
+        both = [item for item in objects_with(content, f"{stem}GMT", f"{stem}Local") if item[f"{stem}Local"]]
+        utc, local = (_utc(path, both, stem + clock) for clock in ("GMT", "Local"))
+        yield LocalTimes(utc.with_offsets(local.written - utc.written))
+    levels = objects_with([sleep["sleepLevels"] for sleep in objects_with(content, "sleepLevels")], "activityLevel")
+    codes = [_LEVELS.get(level["activityLevel"], DeviceStage.UNKNOWN) for level in levels]
+    yield Spans.between(_utc(path, levels, "startGMT"), _utc(path, levels, "endGMT"), codes, source="Connect")
+
+
+def _utc(path: Path, items: list[dict[str, Any]], key: str) -> Stamps:
+    return stamps_of(path, [item[key] for item in items]).in_utc()
+
+
+WEARABLE = Wearable(
+    "Garmin",
+    _reader,
+    "Give the day's wellness export, whose files end in _WELLNESS.fit",
+    names=r"\d+(_[A-Z_]+)?\.fit|.+@.+_\d+\.fit|[A-Z0-9]{8}\.fit|.*_sleepData\.json|(sleep|heart_?rates?|hr)?[_-]?[\d-]{10}\.json",
+    folders=r"DI[_-]CONNECT.*|UploadedFiles_.*|\d{4}-\d\d-\d\d(\.zip)?|\d{4}|GARMIN|Monitor(ing)?|Sleep",
+)
