@@ -33,7 +33,7 @@ HUGCDN = "HuGCDN2014-OXI (Juliá-Serdá, Navarro-Esteva and Ravelo-García 2023,
 
 
 def train(name: str, workspace: Workspace, cluster: Cluster) -> None:
-    card = run_study(workspace, cluster, name, TRAINED_ON[name]).result
+    card = run_study(workspace, cluster, name, TRAINED_ON[name], {"adapt": False}).result
     trained, folder = result_folder(workspace, card.inputs) / "model", builtin_folder(name)
     card.exhibits = [
         _exhibit("Training data", pd.DataFrame(_credits(workspace, TRAINED_ON[name]))),

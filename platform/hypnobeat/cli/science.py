@@ -152,6 +152,8 @@ def models(workspace: Workspace, as_json: bool) -> None:
             marks = "".join(f" ({mark})" for mark in ("champion", "simulated") if entry[mark])
             scores = ", ".join(f"{score} {value:.3g}" for score, value in entry["scores"].items())
             click.echo(f"{name} {entry['version']}{marks}: trained on {entry['cohorts']}; {scores}")
+            if entry["decision"] and not entry["champion"]:
+                click.echo(f"  When it was judged: {entry['decision']}.")
 
 
 @click.command()
@@ -159,11 +161,10 @@ def models(workspace: Workspace, as_json: bool) -> None:
 @click.argument("version")
 @options.workspace_option()
 def promote(model: str, version: str, workspace: Workspace) -> None:
-    """Make a version the model's champion, which `predict` uses."""
-    from hypnobeat.tracking import registry
-    from hypnobeat.tracking.client import connect
+    """Make a version the model's champion, which `predict` uses.
 
-    with connect(workspace) as client:
-        number = str(registry.find_version(client, model, version).version)
-        registry.promote(client, model, number, "promoted by hand")
-    say(f"Model {model}: version {number} is the champion.")
+    The VERSION built-in gives the place back to the built-in model.
+    """
+    from hypnobeat.steps.champion import promote_by_hand
+
+    promote_by_hand(workspace, model, version)

@@ -1,21 +1,27 @@
-"""Deciding whether a new version of a model becomes its champion."""
+"""Deciding whether a new version of a model becomes its champion. The built-in models are the first champions."""
 
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from hypnobeat.cluster import Cluster
 from hypnobeat.console import say
 from hypnobeat.evaluation import scores
+from hypnobeat.evaluation.gain import kappa_gain
 from hypnobeat.models.base import Model
+from hypnobeat.models.builtin import BUILTIN
+from hypnobeat.steps.models import BUILT_IN, load_builtin
 from hypnobeat.store.cohort import Cohort, cohort_names
 from hypnobeat.store.copies import originals
 from hypnobeat.store.files import StoreError
 from hypnobeat.store.rows import StoredRecord
-from hypnobeat.studies.saved import SavedResult
+from hypnobeat.studies.data import StudyData
 from hypnobeat.tracking import registry
+from hypnobeat.tracking.client import connect
+from hypnobeat.tracking.registry import Registered
 from hypnobeat.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -26,71 +32,116 @@ _MIN_SUBJECTS = 4
 
 
 def choose_champion(client: "MlflowClient", workspace: Workspace, cluster: Cluster, name: str, version: str) -> None:
-    """Give the alias to `version` if it is the first, or does no worse on enough subjects that are new to both."""
+    """Give the alias to `version` if nothing else serves its nights, or if it beats what does."""
+    challenger = registry.load(client, workspace, name, version)
+    holder, vacancy = None, "it is the first version"
     try:
         holder = registry.load(client, workspace, name)
     except registry.NoModelError:
-        wins, reason = True, "it is the first version"
+        pass
     except registry.BrokenModelError as error:
-        wins, reason = True, f"version {error.version} can no longer be loaded"
-    else:
-        wins, reason = _compare(registry.load(client, workspace, name, version), holder, workspace, cluster)
+        vacancy = f"version {error.version} can no longer be loaded"
+        say(f"Model {name}: {vacancy}, and is the champion no more.")
+        registry.remove_champion(client, name)
+    if holder and holder.card.simulated and not challenger.card.simulated:
+        holder, vacancy = None, f"version {holder.version} was trained on simulated nights"
+    # A simulated champion serves simulated nights alone, so it takes nothing from the built-in model.
+    if holder is None and name in BUILTIN and not challenger.card.simulated:
+        holder = load_builtin(name)
+
+    wins, reason = _contest(challenger, holder, workspace, cluster) if holder else (True, vacancy)
     if wins:
         registry.promote(client, name, version, reason)
         say(f"Model {name}: version {version} is the champion: {reason}.")
     else:
         registry.record_decision(client, name, version, reason)
         say(
-            f"Model {name}: version {version} is not the champion: {reason}. "
-            f"To use it: hypnobeat promote {name} {version}"
+            f"Model {name}: version {version} is not the champion: {reason}. To use it anyway, give `predict` "
+            f"--version {version}, or run: hypnobeat promote {name} {version}"
         )
 
 
-def _compare(
-    challenger: registry.Registered, holder: registry.Registered, workspace: Workspace, cluster: Cluster
-) -> tuple[bool, str]:
-    if challenger.card.simulated != holder.card.simulated:
-        simulated = challenger if challenger.card.simulated else holder
-        return simulated is holder, f"version {simulated.version} was trained on simulated nights"
-    nights = _undecided_nights(workspace, challenger, holder)
-    labelled = [night for night in nights if (holder.model.truth(night) >= 0).any()]
-    labelled = labelled[:: 1 + len(labelled) // (_MAX_NIGHTS + 1)]
-    if (subjects := len({night["subject"] for night in labelled})) < _MIN_SUBJECTS:
-        held_out = f"{subjects} stored, labelled subjects are new to version {holder.version} and held out from it"
+def promote_by_hand(workspace: Workspace, name: str, version: str) -> None:
+    with connect(workspace) as client:
+        if version == BUILT_IN:
+            load_builtin(name)
+            registry.remove_champion(client, name)
+        else:
+            version = str(registry.find_version(client, name, version).version)
+            registry.promote(client, name, version, "promoted by hand")
+    say(f"Model {name}: {_title(version)} is the champion.")
+
+
+def _title(version: str) -> str:
+    return "the built-in model" if version == BUILT_IN else f"version {version}"
+
+
+def _contest(challenger: Registered, holder: Registered, workspace: Workspace, cluster: Cluster) -> tuple[bool, str]:
+    """It wins if it is better over all nights that are new to both, and worse in no cohort, beyond chance."""
+    if challenger.card.simulated and not holder.card.simulated:
+        return False, f"version {challenger.version} was trained on simulated nights"
+    nights, theirs = _nights_new_to_both(workspace, cluster, challenger, holder), _title(holder.version)
+    if nights["family"].nunique() >= _MIN_SUBJECTS:
+        work = [(night, challenger.card.held_out.get(night.row.fingerprint)) for night in nights["stored"]]
+        pairs = np.array(cluster.map_all(partial(_confusions, challenger.model, holder.model), work, "Comparing"))
+        is_judged = pairs.any(axis=(1, 2, 3))
+        nights, pairs = nights[is_judged].reset_index(drop=True), pairs[is_judged]
+    if (subjects := nights["family"].nunique()) < _MIN_SUBJECTS:
+        held_out = f"{subjects} stored, labelled subjects are new to {theirs} and held out from this one"
         return False, f"{held_out}, and {_MIN_SUBJECTS} are needed to tell them apart"
-    work = [(night, challenger.card.held_out.get(night.row.fingerprint)) for night in labelled]
-    pairs = cluster.map_all(partial(_confusions, challenger.model, holder.model), work, "Comparing versions")
-    new, old = (scores.kappa(counts) for counts in np.sum(pairs, axis=0))
-    basis = f"{len(labelled)} nights of {subjects} subjects that both were blind to"
-    return bool(new >= old), f"its kappa is {new:.3f} against {old:.3f} for version {holder.version}, on {basis}"
+
+    new, old = (scores.kappa(counts) for counts in pairs.sum(axis=0))
+    gain = kappa_gain(pairs, nights["family"])
+    evidence = (
+        f"its kappa is {new:.3f} against {old:.3f} for {theirs}, a difference of {gain.text('+.3f')}, "
+        f"on {len(nights)} nights of {subjects} subjects that both were blind to"
+    )
+    if not gain.low > 0:
+        return False, f"{evidence}, so it is not better by more than chance"
+    for cohort, own in nights.groupby("cohort"):
+        if (
+            own["family"].nunique() >= _MIN_SUBJECTS
+            and (change := kappa_gain(pairs[own.index], own["family"])).high < 0
+        ):
+            return False, f"{evidence}, but it is worse on {cohort}, by {change.text('+.3f')}"
+    return True, evidence
 
 
-def _undecided_nights(
-    workspace: Workspace, challenger: registry.Registered, holder: registry.Registered
-) -> list[StoredRecord]:
-    """Nights of subjects that the holder never saw. The challenger never did either, or has held-out scores for them.
+def _nights_new_to_both(
+    workspace: Workspace, cluster: Cluster, challenger: Registered, holder: Registered
+) -> pd.DataFrame:
+    """Labelled nights of people that the holder never saw: their `cohort`, `family` and `stored` record.
 
-    So a cohort that grows gets a new champion, though each version learns from all of it.
+    The challenger never saw them either, or has held-out scores for them. So a cohort that grows can get a new
+    champion, though each version learns from all of it.
     """
-    nights: list[StoredRecord] = []
+    cohorts = []
     for name in cohort_names(workspace):
         with suppress(StoreError):
-            nights += Cohort.named(workspace, name).nights().records().values()
-    original = originals(nights)
+            cohort = Cohort.named(workspace, name).snapshot()
+            if cohort.nights().records():
+                cohorts.append(cohort)
+    data = StudyData.load(cohorts, (), cluster)
+    nights = data.nights[["cohort", "subject"]].assign(
+        family=data.people(challenger.card.inputs.same_names).family,
+        fingerprint=[night.row.fingerprint for night in data.records],
+        stored=pd.Series(list(data.records), dtype=object),
+    )
 
-    def new_to(card: SavedResult) -> list[bool]:
-        learnt = set(card.fingerprints)
-        people = card.people | {night["subject"] for night in nights if night.row.fingerprint in learnt}
-        return [night["subject"] not in people for night in nights]
+    def kin_of(is_known: pd.Series) -> pd.Series:
+        return nights["family"].isin(nights["family"][is_known])
 
-    return [
-        night
-        for position, (night, to_holder, to_challenger) in enumerate(
-            zip(nights, new_to(holder.card), new_to(challenger.card), strict=True)
-        )
-        if to_holder and (to_challenger or night.row.fingerprint in challenger.card.held_out)
-        if original[position] == position and (night["simulated"] == 1) == holder.card.simulated
-    ]
+    def learnt_by(version: Registered) -> pd.Series:
+        # Anyone's subjects may be called C01, so a built-in model knows its own nights by their intervals alone.
+        names = set() if version.version == BUILT_IN else version.card.people
+        return kin_of(nights["fingerprint"].isin(version.card.fingerprints) | nights["subject"].isin(names))
+
+    is_fair = ~learnt_by(challenger) | nights["fingerprint"].isin(list(challenger.card.held_out))
+    is_fair &= ~learnt_by(holder)
+    is_fair &= ~kin_of(nights["fingerprint"].isin([*challenger.card.inherited, *holder.card.inherited]))
+    is_fair &= (nights.index == originals(data.records)) & ((data.nights["simulated"] == 1) == holder.card.simulated)
+    labelled = [night for night in nights.index[is_fair] if (holder.model.truth(data.records[night]) >= 0).any()]
+    return nights.loc[labelled[:: 1 + len(labelled) // (_MAX_NIGHTS + 1)]]
 
 
 def _confusions(

@@ -1,14 +1,13 @@
 """Which model serves some nights: a registered version, or the built-in one."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.models.base import load_model
 from hypnobeat.models.builtin import BUILTIN, builtin_folder, builtin_model
 from hypnobeat.models.by_period import PeriodModel
 from hypnobeat.store.rows import StoredRecord
-from hypnobeat.studies.saved import SavedResult, all_results
+from hypnobeat.studies.saved import SavedResult, all_results, recording_kind
 from hypnobeat.tracking import registry
 from hypnobeat.tracking.client import connect, has_runs
 from hypnobeat.tracking.registry import CHAMPION, NoModelError, Registered
@@ -25,17 +24,21 @@ def choose_model(
     if version == BUILT_IN:
         return load_builtin(name), ""
     has_fallback = version == CHAMPION and name in BUILTIN
-    reason = "the workspace has no champion"
-    if has_runs(workspace) or not has_fallback:
-        with connect(workspace) as client, suppress(*[NoModelError] * has_fallback):
-            registered = registry.load(client, workspace, name, version)
-            reason = _unfit(registered, nights) if has_fallback else ""
-            newest = str(registry.versions(client)[name][-1]["version"])
-            if not reason:
-                is_behind = version == CHAMPION and newest != registered.version
-                note = f"Version {newest} is newer, but is not the champion. To use it: --version {newest}"
-                return registered, note * is_behind
-    return load_builtin(name), f"The built-in {name} model is used, since {reason}."
+    if has_fallback and not has_runs(workspace):
+        return load_builtin(name), f"The built-in {name} model is used, since the workspace has trained none."
+    with connect(workspace) as client:
+        listed = registry.versions(client).get(name, [])
+        if has_fallback and not registry.has_champion(client, name):
+            reason = "no version of the workspace has proved better" if listed else "the workspace has trained none"
+            remedy = f" To use the newest: --version {listed[-1]['version']}" if listed else ""
+            return load_builtin(name), f"The built-in {name} model is used, since {reason}.{remedy}"
+        registered = registry.load(client, workspace, name, version)
+    if has_fallback and (reason := _unfit(registered, nights)):
+        return load_builtin(name), f"The built-in {name} model is used, since {reason}."
+    newest = str(listed[-1]["version"]) if listed else registered.version
+    if version == CHAMPION and newest != registered.version:
+        return registered, f"Version {newest} is newer, but is not the champion. To use it: --version {newest}"
+    return registered, ""
 
 
 def model_for_study(workspace: Workspace, name: str, nights: Sequence[StoredRecord]) -> tuple[Registered, str]:
@@ -67,4 +70,9 @@ def _unfit(champion: Registered, nights: Sequence[StoredRecord]) -> str:
     if any(theirs.problem(night) and not ours.problem(night) for night in nights):
         kind = "beats" if theirs.beats else "heart rate"
         return f"the champion, version {champion.version}, learnt from {kind} alone and not all these nights are such"
+    # An adapted model takes all that the built-in one does, but has proved itself only on its own kind of recording.
+    if champion.card.inherited and (others := {recording_kind(night) for night in nights} - {*champion.card.kinds}):
+        (kind,) = others
+        if any(recording_kind(night) == kind and not ours.problem(night) for night in nights):
+            return f"the champion, version {champion.version}, was not adapted to nights of {kind}, as some here are"
     return ""

@@ -66,8 +66,6 @@ def run_study(
     notes = [*people.notes, *_note_on_relatives(people.person.drop(list(reasons)), data.nights["subject"])]
     for note in notes:
         say(note)
-    for warning in people.warnings:
-        warn(warning)
     if copies := sum(reason.startswith(_COPY) for reason in reasons.values()):
         say(f"Left out of {name}, since they repeat other nights under other names: {copies}")
 
@@ -91,6 +89,8 @@ def run_study(
         registers=study.registers,
         force=force,
     )
+    for warning in run.result.warnings:
+        warn(warning)
     return replace(run, failed=failed)
 
 

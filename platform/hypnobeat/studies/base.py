@@ -51,6 +51,8 @@ class Result:
     """Nights that the study left out, by their number in `StudyData.nights`, each with the reason."""
     held_out: Mapping[str, np.ndarray] = field(default_factory=dict)
     """By a night's fingerprint, its confusion matrix in cross-validation. A new version is judged by these."""
+    inherited: Sequence[str] = ()
+    """The fingerprints of the nights that its model knows through the model that it started from."""
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,12 @@ from typing import Any, Self
 import pandas as pd
 from pydantic import BaseModel
 
+from hypnobeat.beats.pulse import has_beats
 from hypnobeat.errors import InputError
 from hypnobeat.evaluation.tables import table_cells
 from hypnobeat.exports import replacing, write_csv
 from hypnobeat.plotting import png
+from hypnobeat.schema import Values
 from hypnobeat.settings import digest
 from hypnobeat.store.people import SameNames
 from hypnobeat.studies.base import Exhibit, Result, Variant
@@ -74,6 +76,10 @@ class SavedResult(BaseModel):
     """The stored names of those who are in `subjects` under another, such as a relative's."""
     fingerprints: list[str] = []
     """Those of the nights that it used."""
+    inherited: list[str] = []
+    """Those of the nights that its model knows through the model that it started from."""
+    kinds: list[str] = []
+    """Whether its nights have `beats`, or `heart rate` alone. Earlier releases did not note this."""
     model_subjects: list[str] = []
     """The subjects behind the registered models that it used."""
     held_out: dict[str, list[list[int]]] = {}
@@ -96,6 +102,10 @@ class SavedResult(BaseModel):
     def write(self, folder: Path) -> None:
         with replacing(folder / _FILE) as partial:
             partial.write_text(self.model_dump_json(indent=1), encoding="utf-8")
+
+
+def recording_kind(night: Values) -> str:
+    return "beats" if has_beats(night) else "heart rate"
 
 
 def all_results(results: Path) -> list[tuple[Path, SavedResult]]:
@@ -143,6 +153,8 @@ def save_result(folder: Path, result: Result, data: StudyData, known: Mapping[st
         subjects=sorted(set(used["subject"])),
         other_names=sorted({data.records[night]["subject"] for night in used.index} - set(used["subject"])),
         warnings=list(result.warnings),
+        inherited=list(result.inherited),
+        kinds=sorted({recording_kind(data.records[night]) for night in used.index}),
         fingerprints=sorted({data.records[night].row.fingerprint for night in used.index}),
         held_out={fingerprint: counts.tolist() for fingerprint, counts in result.held_out.items()},
         summary=result.summary,

@@ -171,5 +171,14 @@ def promote(client: "MlflowClient", name: str, version: str, reason: str) -> Non
     record_decision(client, name, version, reason)
 
 
+def has_champion(client: "MlflowClient", name: str) -> bool:
+    return any(model.name == name and CHAMPION in model.aliases for model in client.search_registered_models())
+
+
+def remove_champion(client: "MlflowClient", name: str) -> None:
+    if has_champion(client, name):
+        client.delete_registered_model_alias(name, CHAMPION)
+
+
 def record_decision(client: "MlflowClient", name: str, version: str, reason: str) -> None:
     client.set_model_version_tag(name, version, "champion_decision", reason)

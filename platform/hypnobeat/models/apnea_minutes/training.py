@@ -1,7 +1,7 @@
 """Training detectors. Each one's calibration and AHI scale come from its own subjects, held out in turn."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -24,6 +24,7 @@ from hypnobeat.sleep.apnea import minute_labels
 DEFAULT_AHI_PER_SHARE = 60.0
 _MIN_NIGHTS_FOR_INTERVAL = 10
 _SPEEDS = (0.85, 1.18)
+_ADAPTING_STEPS, _ADAPTING_RATE = 60, 0.003
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,33 @@ class LabelledNight:
 
 
 def train_detectors(
-    map_all: MapAll, nights: Sequence[LabelledNight], masks: Sequence[np.ndarray], settings: DetectorSettings
+    map_all: MapAll,
+    nights: Sequence[LabelledNight],
+    masks: Sequence[np.ndarray],
+    settings: DetectorSettings,
+    start: ApneaDetector | None = None,
 ) -> list[tuple[ApneaDetector, int]]:
     """A detector for each mask of training nights, and how many of them it learnt from."""
     design = Design(2, 64, 32, 48, 24, 0.05, settings.steps, decay=settings.penalty / USUAL_PENALTY)
-    ensembles = train_ensembles(map_all, nights, masks, design, settings.networks, settings.seed)
-    detectors = map_all(partial(_calibrated, nights, settings.seed), ensembles, "Calibrating")
+    if start:
+        design, base = replace(design, steps=_ADAPTING_STEPS, rate=_ADAPTING_RATE), start.scorer
+        assert isinstance(base, Networks)
+        ensembles = train_ensembles(
+            map_all, nights, masks, design, len(base.members), settings.seed, (base.scaling, base.members)
+        )
+        detectors = map_all(partial(_adapted, start, nights, settings.seed), ensembles, "Calibrating")
+    else:
+        ensembles = train_ensembles(map_all, nights, masks, design, settings.networks, settings.seed)
+        detectors = map_all(partial(_calibrated, nights, settings.seed), ensembles, "Calibrating")
     return [(detector, ensemble.nights_learnt_from) for detector, ensemble in zip(detectors, ensembles, strict=True)]
+
+
+def _adapted(start: ApneaDetector, nights: Sequence[LabelledNight], seed: int, ensemble: Ensemble) -> ApneaDetector:
+    """A few nights would calibrate it, and scale its AHI, worse than the many that it started from."""
+    if sum(np.isfinite(nights[n].record["ahi"]) for n in ensemble.nights) >= _MIN_NIGHTS_FOR_INTERVAL:
+        return _calibrated(nights, seed, ensemble)
+    assert isinstance(start.scorer, Networks)
+    return replace(start, scorer=replace(start.scorer, members=ensemble.networks))
 
 
 def _calibrated(nights: Sequence[LabelledNight], seed: int, ensemble: Ensemble) -> ApneaDetector:

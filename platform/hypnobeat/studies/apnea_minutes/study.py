@@ -7,6 +7,7 @@ from hypnobeat.models.apnea_minutes.model import FEATURE_SETS
 from hypnobeat.models.staging.inputs import stageable
 from hypnobeat.sleep.apnea import minute_labels
 from hypnobeat.store.rows import StoredRecord
+from hypnobeat.studies.adapting import Start, changed
 from hypnobeat.studies.apnea_minutes import report
 from hypnobeat.studies.apnea_minutes.settings import ApneaMinutesSettings
 from hypnobeat.studies.apnea_minutes.validation import HELD_OUT, cross_validate
@@ -27,6 +28,11 @@ def _has_usable_labels(night: StoredRecord, rows: list[StoredRecord]) -> bool:
 
 
 def _run(data: StudyData, settings: ApneaMinutesSettings) -> Result:
+    start = Start.choose("apnea-minutes", data, settings.adapt, changed(settings, "networks", "steps"))
+    return start.told_in(_validated(data, settings.model_copy(update={"adapt": start.is_builtin})))
+
+
+def _validated(data: StudyData, settings: ApneaMinutesSettings) -> Result:
     labelled = np.array(data.map(_has_usable_labels, FEATURE_SETS))
     data.select(labelled).require_subjects(_MIN_SUBJECTS, "apnea-minutes", "whose scored minutes have enough beats")
     detector, scored = cross_validate(data, labelled, settings)
@@ -57,7 +63,7 @@ def _run(data: StudyData, settings: ApneaMinutesSettings) -> Result:
 STUDY = Study(
     name="apnea-minutes",
     title="Apnea in each minute, and the night's AHI",
-    version=3,
+    version=4,
     settings=ApneaMinutesSettings,
     needs="minute labels of apnea or scored respiratory events",
     eligible=_eligible,

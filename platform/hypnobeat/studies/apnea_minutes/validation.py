@@ -12,6 +12,7 @@ from hypnobeat.evaluation.folds import random_sample, validation_folds
 from hypnobeat.models.apnea_minutes.inputs import Minutes
 from hypnobeat.models.apnea_minutes.model import FEATURE_SETS, ApneaDetector
 from hypnobeat.models.apnea_minutes.training import LabelledNight, train_detectors
+from hypnobeat.models.builtin import builtin_model
 from hypnobeat.sleep.apnea import minute_labels
 from hypnobeat.store.rows import StoredRecord
 from hypnobeat.studies.apnea_minutes.settings import ApneaMinutesSettings
@@ -73,7 +74,8 @@ def cross_validate(
         LabelledNight(*night, settings.stretch) for night in zip(data.records, features, nights["subject"], strict=True)
     ]
     masks = [pool, *(pool & ~barred.to_numpy() for barred in unseen.values())]
-    (final, learnt_from), *others = train_detectors(data.cluster.map_all, examples, masks, settings)
+    start = _builtin_detector() if settings.adapt else None
+    (final, learnt_from), *others = train_detectors(data.cluster.map_all, examples, masks, settings, start)
     detectors = {key: detector for key, (detector, _) in zip(unseen, others, strict=True)}
 
     # Nights that the same detectors score go together, so that each detector travels to a worker less often.
@@ -92,6 +94,12 @@ def cross_validate(
     table = nights[["cohort", "record", "subject", "ahi"]].assign(labelled=labelled, seen=seen).loc[tested.index]
     table = table.reset_index(names="night").join(pd.DataFrame(list(ahi), columns=columns, dtype=float))
     return final, CrossValidation(table, pd.concat(minutes, ignore_index=True), settings.seed, learnt_from)
+
+
+def _builtin_detector() -> ApneaDetector:
+    detector = builtin_model("apnea-minutes")
+    assert isinstance(detector, ApneaDetector)
+    return detector
 
 
 def _score(

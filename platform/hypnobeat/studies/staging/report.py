@@ -28,8 +28,6 @@ class Findings:
     curve: Mapping[int, HeldOut]
     """By the number of training subjects."""
     unadapted: HeldOut | None
-    known_to_builtin: int
-    """Nights that the stager which was adapted had already learnt from."""
     scored_epochs: int
     nights: int
     nights_learnt_from: int
@@ -53,12 +51,10 @@ def _adaptation(findings: Findings) -> str:
     if findings.unadapted is None:
         return ""
     before = findings.unadapted.agreement()
-    text = (
+    return (
         f"Unadapted, the built-in stager's kappa on the same nights is {before.estimate(scores.kappa).text()}. "
         f"Adapting changes it by {findings.whole.agreement().gain_over(before, scores.kappa).text('+.3f')}."
     )
-    known = f" It had already learnt from {findings.known_to_builtin} of these nights, so both kappas are too high."
-    return text + known * bool(findings.known_to_builtin)
 
 
 def _transfer(transfer: Agreements) -> str:

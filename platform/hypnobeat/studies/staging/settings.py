@@ -12,8 +12,8 @@ class StagingSettings(StagerSettings):
     """Folds of subjects in the cross-validation. Beyond 150 subjects, a fixed fifth is held out instead."""
     max_training_epochs: int | None = Field(None, ge=1000)
     """Learn from a sample of subjects with about this many staged epochs, to save time. By default all are used."""
-    adapt: bool = False
-    """Start from the built-in stager and adapt it to these nights. It is scored beside the unadapted one."""
+    adapt: bool | None = None
+    """Start from the built-in stager. The default does, unless that knows these nights or the design is changed."""
     learning_curve: bool = False
     """Also train on an eighth, a quarter and half of the subjects, to show whether more would help."""
     robustness_nights: int = Field(40, ge=0)

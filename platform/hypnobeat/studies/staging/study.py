@@ -9,9 +9,9 @@ import pandas as pd
 
 from hypnobeat.evaluation import scores
 from hypnobeat.evaluation.folds import subject_share, validation_folds
-from hypnobeat.models.builtin import builtin_card
 from hypnobeat.models.staging.model import Stager
 from hypnobeat.models.staging.settings import Recipe
+from hypnobeat.studies.adapting import Start, changed
 from hypnobeat.studies.base import Result, Study, Variant, is_staged
 from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.staging import report
@@ -22,7 +22,12 @@ _MIN_SUBJECTS = 4
 _CURVE_SHARES = (1 / 8, 1 / 4, 1 / 2)
 
 
-def _run(everything: StudyData, settings: StagingSettings) -> Result:
+def _run(data: StudyData, settings: StagingSettings) -> Result:
+    start = Start.choose("staging", data, settings.adapt, changed(settings, "networks", "steps", "trees", "ablations"))
+    return start.told_in(_validated(data, settings.model_copy(update={"adapt": start.is_builtin})))
+
+
+def _validated(everything: StudyData, settings: StagingSettings) -> Result:
     usable = np.array(everything.map(can_be_learnt, FEATURES, "Staged epochs"))
     data, seed = everything.select(usable), settings.seed
     data.require_subjects(_MIN_SUBJECTS, "staging", "whose staged epochs have enough beats")
@@ -57,7 +62,6 @@ def _run(everything: StudyData, settings: StagingSettings) -> Result:
         },
         curve=curve and curve | {_subjects(subjects, by_fold): whole},
         unadapted=held_out([builtin_stager()], np.zeros_like(fold)) if settings.adapt else None,
-        known_to_builtin=_known_to_builtin(data) if settings.adapt else 0,
         scored_epochs=int(everything.nights["n_staged"][drawn >= 0].sum()),
         nights=len(data.nights),
         nights_learnt_from=nights_learnt_from,
@@ -76,11 +80,6 @@ def _run(everything: StudyData, settings: StagingSettings) -> Result:
 
 def _subjects(subjects: pd.Series, masks: Sequence[np.ndarray]) -> int:
     return round(np.mean([subjects[mask].nunique() for mask in masks]))
-
-
-def _known_to_builtin(data: StudyData) -> int:
-    learnt = set(builtin_card("staging")["fingerprints"])
-    return sum(night.row.fingerprint in learnt for night in data.records)
 
 
 def _cohort_splits(data: StudyData) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -126,7 +125,7 @@ def _variants(transfer: Mapping[str, scores.Agreement], ablations: Mapping[str, 
 STUDY = Study(
     name="staging",
     title="Sleep staging",
-    version=6,
+    version=7,
     settings=StagingSettings,
     needs="scored sleep stages",
     eligible=is_staged,
