@@ -8,7 +8,6 @@ import click
 
 from hypnobeat.cli import options
 from hypnobeat.cluster import Cluster
-from hypnobeat.console import say
 from hypnobeat.workspace import Workspace
 
 if TYPE_CHECKING:
