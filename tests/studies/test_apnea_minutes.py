@@ -71,8 +71,8 @@ def test_no_detector_learns_from_the_subject_it_scores_or_from_an_unlabelled_nig
     (recordings / "sim0006.events.csv").write_text("onset_s,duration_s,kind\n")
     taught, checked, train, score = {}, [], validation.train_detectors, validation._score
 
-    def spy_on_training(map_all, nights, masks, settings):
-        trained = train(map_all, nights, masks, settings)
+    def spy_on_training(map_all, nights, masks, *rest):
+        trained = train(map_all, nights, masks, *rest)
         for (detector, _), mask in zip(trained, masks, strict=True):
             assert all(night.record["ahi"] < 299 for night in compress(nights, mask))
             taught[id(detector)] = {night.subject for night in compress(nights, mask)}

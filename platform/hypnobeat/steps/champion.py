@@ -34,7 +34,8 @@ _MIN_SUBJECTS = 4
 def choose_champion(client: "MlflowClient", workspace: Workspace, cluster: Cluster, name: str, version: str) -> None:
     """Give the alias to `version` if nothing else serves its nights, or if it beats what does."""
     challenger = registry.load(client, workspace, name, version)
-    holder, vacancy = None, "it is the first version"
+    holder: Registered | None = None
+    vacancy = "it is the first version"
     try:
         holder = registry.load(client, workspace, name)
     except registry.NoModelError:
@@ -44,7 +45,8 @@ def choose_champion(client: "MlflowClient", workspace: Workspace, cluster: Clust
         say(f"Model {name}: {vacancy}, and is the champion no more.")
         registry.remove_champion(client, name)
     if holder and holder.card.simulated and not challenger.card.simulated:
-        holder, vacancy = None, f"version {holder.version} was trained on simulated nights"
+        vacancy = f"version {holder.version} was trained on simulated nights"
+        holder = None
     # A simulated champion serves simulated nights alone, so it takes nothing from the built-in model.
     if holder is None and name in BUILTIN and not challenger.card.simulated:
         holder = load_builtin(name)
