@@ -74,6 +74,11 @@ def test_only_the_used_epochs_count_towards_withholding():
     assert hrv_problem(night, ~is_early)
 
 
+def test_a_night_without_an_ectopic_beat_keeps_its_hrv_though_some_beats_are_in_doubt():
+    night = night_of([995, 1005] * 195 + [960, 1040] * 135 + [980, 1020] * 360)
+    assert (night["ectopic_share"], problem(night)) == (0, "")
+
+
 def test_a_night_of_heart_rate_alone_has_no_beats_to_object_to():
     rate = HeartRate(np.arange(0.0, 3600, 5), 60 + np.sin(np.arange(720)))
     night = night_values("night", Night(rate), {}, NightCleaning())

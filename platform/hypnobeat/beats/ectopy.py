@@ -60,16 +60,20 @@ def hrv_problem(night: Values, used_epochs: np.ndarray) -> str:
     if _steps(rr, accepted).size < _MIN_STEP_SHARE * _steps(rr, sinus_or_not).size:
         return "ectopic beats are so frequent that it hardly ever has three sinus beats in a row"
 
-    doubtful = timing_log_odds(rr, flag) > _DOUBTFUL
+    odds = timing_log_odds(rr, flag)
+    doubtful = odds > _DOUBTFUL
     sure = accepted & ~doubtful & ~np.roll(doubtful, 1)
     if _rmssd(rr, accepted) <= _MAX_INFLATION * _rmssd(rr, sure):
         return ""
     if beside_ectopic.any():
         return "its ectopic beats cannot be told from its sinus beats, and would inflate the variability"
-    return (
-        "its cleaning kept beats that seem ectopic and would inflate the variability; "
-        "if it was stored under another rule, ingest it anew with cleaning.spikes=sinus"
-    )
+    if (odds[used] > 0).any():
+        return (
+            "its cleaning kept beats that seem ectopic and would inflate the variability; "
+            "if it was stored under another rule, ingest it anew with cleaning.spikes=sinus"
+        )
+    # Doubt alone withholds nothing from a night in which no beat is found ectopic.
+    return ""
 
 
 def _steps(rr: np.ndarray, kept: np.ndarray) -> np.ndarray:
