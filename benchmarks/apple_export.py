@@ -100,10 +100,8 @@ def main() -> None:
             size = write_export(path := Path(folder, "export.zip"), days)
             _, parsing, _ = pool.apply(with_peak_mb, (parse, path))
             nights, reading, peak = pool.apply(with_peak_mb, (read, path))
-        print(
-            f"| {nights:,} | {size / 1e6:,.0f} | {parsing:.1f} | {reading:.1f} | {reading / parsing:.2f} | {peak:,.0f} |",
-            flush=True,
-        )
+        times = f"{parsing:.1f} | {reading:.1f} | {reading / parsing:.2f}"
+        print(f"| {nights:,} | {size / 1e6:,.0f} | {times} | {peak:,.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -258,6 +258,8 @@ class Listing:
     """Files that hold nothing of a night's, or only what is known of its subject, each with what it is."""
     notes: Sequence[str] = ()
     """What else the user should know, such as which nights the subject table does not list."""
+    refusals: Sequence[InputError] = ()
+    """Why exports that were recognised give no night. Their files are among `unused`."""
 
 
 def beat_time_problem(time: np.ndarray) -> tuple[str, str] | None:

@@ -11,7 +11,7 @@ from hypnobeat.schema import Event, Flag
 from hypnobeat.simulator.ecg import synthetic_ecg
 from support.commands import cli
 from support.known_night import CODES, RR, START, TIMES, at, epochs, read, runs, staged, stored_stages, unix
-from support.recordings import write_edf, write_lines
+from support.recordings import find, write_edf, write_lines
 
 CLOCK = 23 * 3600 + 55 * 60
 BEATS = list(zip(TIMES, RR, strict=True))
@@ -264,6 +264,11 @@ def test_bids_sessions_share_their_subject_and_codes_come_from_the_sidecar(tmp_p
         stem = root / f"sub-7/ses-{session}/eeg/sub-7_ses-{session}_task-sleep"
         write_signals(stem.with_name(f"{stem.name}_eeg.edf"), ECG=ECG[: 130 * (62 - session)])
         write_lines(stem.with_name(f"{stem.name}_events.tsv"), "onset\tduration\tstage_hum", "0\t30\t4", "30\t30\t2")
+    write_lines(
+        root / "sub-7/sub-7_sessions.tsv", "session_id\tcondition\tage", "ses-1\tdrug\tn/a", "ses-2\tplacebo\t53"
+    )
+    known = [recording.attributes for recording in find(root, None)[0].values()]
+    assert [(night["condition"], night["age"]) for night in known] == [("drug", 52), ("placebo", 53)]
     nights = cli("inspect", root, "--json").json["nights"]
     assert [(night["subject"], night["n_staged"]) for night in nights] == [("sub-7", 2)] * 2
     assert not workspace.root.exists()

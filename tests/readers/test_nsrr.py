@@ -133,6 +133,51 @@ def test_the_tables_of_other_cohorts(tmp_path, cohort, record, tables, expected)
     assert all("visit1" in name for name in absent)
 
 
+# Each heading is as its cohort's data dictionary has it, with a value, and then come the attributes that they give.
+DICTIONARIES = {
+    "shhs1-200001 shhs1-dataset": (
+        "nsrrid=200001 ahi_a0h3=12 gender=2 age_s1=61 ess_s1=9 ltdp10=1 shlg10=2 rest10=3",
+        "ahi=12 sex=female age=61 epworth=9 rating_deep=1 rating_long=2 rating_restful=3",
+    ),
+    "shhs2-200001 shhs2-dataset": (
+        "nsrrid=200001 ahi_a0h3=8 gender=1 age_s2=66 ess_s2=4",
+        "ahi=8 sex=male age=66 epworth=4",
+    ),
+    "mesa-sleep-0036 mesa-sleep-dataset": (
+        "mesaid=36 sleepage5c=70 gender1=1 epslpscl5c=6",
+        "age=70 sex=male epworth=6",
+    ),
+    "mesa-sleep-0036 mesa-sleep-harmonized-dataset": ("mesaid=36 nsrr_bmi=27 nsrr_ahi_hp3u=14", "bmi=27 ahi=14"),
+    "cfs-visit5-800002 cfs-visit5-dataset": ("nsrrid=800002 essscor=11", "epworth=11"),
+    "cfs-visit5-800002 cfs-visit5-harmonized-dataset": (
+        "nsrrid=800002 nsrr_age=40 nsrr_sex=female",
+        "age=40 sex=female",
+    ),
+    "mros-visit1-aa0001 mros-visit1-dataset": (
+        "nsrrid=AA0001 pqpsqi=5 epepwort=7 poxqual1=2 poxqual2=3 poxqual3=4",
+        "psqi=5 epworth=7 rating_deep=2 rating_long=3 rating_restful=4",
+    ),
+    "mros-visit2-aa0001 mros-visit2-dataset": (
+        "nsrrid=AA0001 poahi3=21 vs2age1=81 hwbmi=26 gender=2",
+        "ahi=21 age=81 bmi=26 sex=male",
+    ),
+    "chat-baseline-nonrandomized-300006 chat-nonrandomized-dataset": (
+        "nsrrid=300006 age_nr=7 ref8=16 ref9=2 omahi3=3",
+        "age=7 bmi=16 sex=female ahi=3",
+    ),
+    "wsc-visit2-10119-nsrr wsc-harmonized-dataset": ("nsrrid=10119 wsc_vst=2 nsrr_age=58", "age=58"),
+}
+
+
+@pytest.mark.parametrize("names", DICTIONARIES)
+def test_columns_are_read_as_the_dictionaries_define_them(tmp_path, names):
+    record, table = names.split()
+    row, expected = (dict(pair.split("=") for pair in text.split()) for text in DICTIONARIES[names])
+    files = {f"{table}-0.7.0.csv": f"{','.join(row)}\n{','.join(row.values())}\n", f"{record}.edf": ""}
+    attributes = find(record.partition("-")[0], tmp_path, files)[0][record].attributes
+    assert {name: str(attributes[name]).removesuffix(".0") for name in expected} == expected
+
+
 def test_a_partial_download_lists_what_is_absent(tmp_path):
     files = {"shhs1-dataset-0.21.0.csv": "nsrrid\n1\n2\n", "shhs1-1-rpoint.csv": RPOINTS, "shhs1-3-nsrr.xml": xml()}
     recordings, absent = find("shhs1", tmp_path, files)

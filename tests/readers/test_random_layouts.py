@@ -37,16 +37,39 @@ LABELS = [
 NONSENSE = ["kolom", "x1", "Größe", "値"]
 
 
+# Columns that look like labels, intervals, stages or times, and are headed as something else.
+UNRELATED = {
+    "device": lambda row: "H10",
+    "battery": lambda row: 100 - row // 40,
+    "position": lambda row: "LSR"[row // 7 % 3],
+    "Body Position": lambda row: ["Supine", "Left", "Right"][row // 5 % 3],
+    "sex": lambda row: "F",
+    "condition": lambda row: "A",
+    "SpO2": lambda row: 94 + row % 4,
+    "Temperature": lambda row: f"36.{row % 10}",
+    "acc_z": lambda row: 980 + row * 7 % 41,
+    "steps": lambda row: 3 * (row // 2),
+    "snoring": lambda row: row // 3 % 2,
+    "comment": lambda row: "" if row % 9 else "checked",
+    "id": lambda row: 4001,
+}
+
+
 @st.composite
 def table(draw, columns):
-    """`columns` are pairs of usual headings and cells. They come in any order, and perhaps beside an idle one."""
-    rows = len(columns[0][1])
-    idle = draw(st.sampled_from([[], [(["device"], ["H10"] * rows)], [(["battery"], ["80"] * rows)]]))
-    columns, separator = draw(st.permutations(columns + idle)), draw(st.sampled_from(",;\t"))
-    headings = [draw(st.sampled_from([*usual, NONSENSE[number]])) for number, (usual, _) in enumerate(columns)]
-    lines = [headings] * draw(st.sampled_from([1, 1, 1, 0])) + list(zip(*(cells for _, cells in columns), strict=True))
-    text = draw(st.sampled_from(["\n", "\r\n"])).join(separator.join(map(str, line)) for line in lines)
-    return f"{text}\n".encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"])))
+    """`columns` are pairs of usual headings and cells. Gives the table without unrelated columns, and with some."""
+    rows, has_header = len(columns[0][1]), draw(st.sampled_from([True, True, True, False]))
+    own = [(draw(st.sampled_from([*usual, NONSENSE[number]])), cells) for number, (usual, cells) in enumerate(columns)]
+    names = draw(st.lists(st.sampled_from(list(UNRELATED)), min_size=1, max_size=3, unique=True)) if has_header else []
+    mixed = draw(st.permutations(own + [(name, list(map(UNRELATED[name], range(rows)))) for name in names]))
+    separator, ending = draw(st.sampled_from(",;\t")), draw(st.sampled_from(["\n", "\r\n"]))
+    encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))
+
+    def saved(kept):
+        lines = zip(*([heading, *cells] if has_header else cells for heading, cells in kept), strict=True)
+        return "".join(separator.join(map(str, line)) + ending for line in lines).encode(encoding)
+
+    return saved([column for column in mixed if column[0] not in names]), saved(mixed)
 
 
 @st.composite
@@ -69,28 +92,36 @@ def layouts(draw):
     return {"n.rr.csv": draw(table(heart)), "n.hypnogram.csv": draw(table(scoring))}, time, rr, offset
 
 
-def test_it_is_stored_right_or_refused():
+def stored(files):
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in files.items():
+            Path(folder, name).write_bytes(content)
+        try:
+            return read(Path(folder))
+        except InputError as error:
+            assert any(name in str(error) for name in files)
+            return None
+
+
+def test_it_is_stored_right_or_refused_and_unrelated_columns_change_nothing():
     outcomes = Counter()
 
-    @settings(max_examples=200)
+    @settings(max_examples=150)
     @given(layouts())
     def check(layout):
         files, time, rr, offset = layout
-        with tempfile.TemporaryDirectory() as folder:
-            for name, content in files.items():
-                Path(folder, name).write_bytes(content)
-            try:
-                night = read(Path(folder))
-            except InputError as error:
-                assert any(name in str(error) for name in files)
-                outcomes["refused"] += 1
-                return
-        outcomes["stored"] += 1
+        night, crowded = (stored({name: forms[form] for name, forms in files.items()}) for form in (0, 1))
+        outcomes["refused" if night is None else "stored"] += 1
+        assert (night is None) == (crowded is None)
+        if night is None:
+            return
         known = np.isfinite(night["rr"][-rr.size :])
         assert known.sum() >= rr.size - 2 and night["n_beats"] <= rr.size + 2
         np.testing.assert_allclose(night["rr"][-rr.size :][known], rr[known], atol=0.01)
         np.testing.assert_allclose(night["beat_time"][-rr.size + 1 :], time[1:], atol=1.6)
         assert staged(night) == stored_stages(offset)
+        for name in ("beat_time", "rr", "rr_flag", "stage", "n_events"):
+            np.testing.assert_array_equal(crowded[name], night[name])
 
     check()
     assert outcomes["stored"] > 2 * outcomes["refused"]

@@ -215,7 +215,7 @@ def test_intervals_in_fit_keep_a_drop_out_and_meet_their_scoring(tmp_path, step)
     known = np.isfinite(night.heart.rr)
     assert night.heart.rr[known].tolist() == RR[heard][known[1:]].tolist()
     assert not known[301] and np.count_nonzero(~known) <= 3
-    assert np.abs(night.heart.time[1:] - TIMES[heard]).max() < 1.1
+    assert np.abs(night.heart.time[1:] - TIMES[heard]).max() < step + 0.1
     assert night.stages.tolist() == [-1] * 4 + [0, 2, 2] and not night.heart.is_optical
 
 

@@ -15,6 +15,7 @@ import httpx
 import tenacity
 
 from hypnobeat.errors import HypnobeatError, describe
+from hypnobeat.readers.files import is_web_page
 from hypnobeat.version import __version__
 
 T = TypeVar("T")
@@ -28,7 +29,6 @@ LARGEST_FILE_MB = 20_000
 _TIMEOUT = httpx.Timeout(60, connect=15)
 # httpx logs each URL, and httpcore each response's headers. A filter sees only its own logger's records.
 _LOGGERS = ("httpx", *(f"httpcore.{part}" for part in ("connection", "http11", "http2", "proxy", "socks")))
-_PAGE_START = re.compile(rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?<(!doctype\s+html|html|head|body)\b", re.I)
 
 
 class DownloadError(HypnobeatError):
@@ -163,7 +163,7 @@ class Web:
 
 def _is_page(response: httpx.Response, start: bytes) -> bool:
     declared = response.headers.get("Content-Type", "").startswith("text/html")
-    return bool(_PAGE_START.match(start)) or (declared and re.match(rb"\s*<[^?]", start) is not None)
+    return bool(is_web_page(start)) or (declared and re.match(rb"\s*<[^?]", start) is not None)
 
 
 def _back_off(state: tenacity.RetryCallState) -> float:

@@ -63,6 +63,10 @@ def is_litter(name: str) -> bool:
     return bool(_LITTER.match(name))
 
 
+def is_web_page(start: bytes) -> bool:
+    return bool(_WEB_PAGE.match(start[:2000].removeprefix(b"\xef\xbb\xbf")))
+
+
 def present(*paths: Path | None) -> tuple[Path, ...]:
     return tuple(dict.fromkeys(path for path in paths if path))
 
@@ -76,7 +80,7 @@ def read_start(path: Path, size: int) -> bytes:
         raise InputError(path, f"it cannot be read ({error.strerror})", "Check the file and its rights") from None
     if not data:
         raise InputError(path, "the file is empty", COPY_AGAIN)
-    if _WEB_PAGE.match(data[:2000].removeprefix(b"\xef\xbb\xbf")):
+    if is_web_page(data):
         cause = "it is a web page (HTML), such as a login or error page, and not data"
         raise InputError(path, cause, "Check your access and download it again")
     if data.startswith(b"version https://git-lfs"):

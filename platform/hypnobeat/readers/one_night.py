@@ -70,8 +70,8 @@ def _nights_in(path: Path, hypnogram: Path | None, reading: Reading, dates: Date
     if not path.is_dir():
         read_start(path, 8)
     worn = read_worn(folder, paths, reading, dates)
-    for error in () if worn.nights else worn.unread.values():
-        raise error
+    if worn.unread and not worn.nights:
+        raise next(iter(worn.unread.values()))
     if not worn.taken:
         if path.is_dir() or is_zip(path):
             raise InputError(path, "it holds no wearable's export", "Give the file of one recording, unpacked")
@@ -81,11 +81,13 @@ def _nights_in(path: Path, hypnogram: Path | None, reading: Reading, dates: Date
         raise InputError(path, cause, "Choose that night by its date, with --start and --end")
     roles, legend = _scoring(hypnogram)
     reads = {record: partial(night.read, roles, {}, legend, reading) for record, night in worn.nights.items()}
-    return _read_all(reads, worn.notes)
+    return _read_all(reads, [*worn.notes, *map(str, dict.fromkeys(worn.unread.values()))])
 
 
 def _nights_in_folder(folder: Path, reading: Reading, dates: Dates | None) -> list[tuple[str, Night]]:
     listing = find_nights(folder, reading, dates)
+    if not listing.recordings and listing.refusals:
+        raise listing.refusals[0]
     if not listing.recordings and (listing.unused or not dates):
         name, reason = min(listing.unused.items(), default=("", "it holds no recording"))
         raise InputError(folder / name, reason, "Give a recording, or a wearable's export")

@@ -196,10 +196,7 @@ def ingest(
     adapter = choose_adapter(name, path, format or ("folder" if is_plain else None))
     listing = adapter.find(path, settings)
     if not listing.recordings and not _holds_dropped_nights(cohort, path, adapter, settings):
-        cause = f"there are no recordings of format '{adapter.name}' here"
-        if reasons := {**listing.absent, **listing.unused}:
-            cause += " ({}: {})".format(*min(reasons.items()))
-        raise InputError(path, cause, f"It needs {adapter.expects}; name another format with --format")
+        raise _nothing_to_store(path, adapter, listing)
     with ingesting(workspace, cluster, name, path, adapter, settings) as ingestion:
         recordings = sorted(listing.recordings, key=lambda recording: recording.record)
         ingestion.convert([recording for recording in recordings if not ingestion.skip_if_current(recording, {})])
@@ -214,6 +211,15 @@ def settings_for(workspace: Workspace, name: str, given: Mapping[str, Any], wher
     """A stored cohort keeps its settings, apart from those that are given."""
     table = Cohort.named(workspace, name).nights()
     return IngestSettings.parse(merged(table.provenance["settings"] if table.rows else {}, given), where)
+
+
+def _nothing_to_store(path: Path, adapter: Adapter, listing: Listing) -> InputError:
+    if listing.refusals:
+        return listing.refusals[0]
+    cause = f"there are no recordings of format '{adapter.name}' here"
+    if reasons := {**listing.absent, **listing.unused}:
+        cause += " ({}: {})".format(*min(reasons.items()))
+    return InputError(path, cause, f"It needs {adapter.expects}; name another format with --format")
 
 
 def _holds_dropped_nights(cohort: Cohort, path: Path, adapter: Adapter, settings: IngestSettings) -> bool:

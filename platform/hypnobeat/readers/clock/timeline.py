@@ -109,6 +109,7 @@ class Timeline:
             if last > self.end or len(marks.stages) >= 10:
                 many = "far too many" if last > self.end else "just half of those"
                 cause = f"its {len(marks.stages):,} labels are {many} for a recording of {hours} at 30 s each"
+                cause += f", and seem to last {self.end / len(marks.stages):.2g} s"
                 raise InputError(marks.path, cause, "Add a column onset_s, and check that no beats are missing")
         elif last > 1.25 * self.end + 300 and self.is_whole and not by_clock:
             cause = f"its stages run to {last / 3600:.2g} h, far past the recording's {hours}"

@@ -8,10 +8,11 @@ import numpy as np
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Attributes, Listing, Night, Reading, Recording
-from hypnobeat.readers.cohorts.adapter import Adapter, holds, listed_records
+from hypnobeat.readers.cohorts.adapter import Adapter, holds
+from hypnobeat.readers.cohorts.wfdb_records import wfdb_records
 from hypnobeat.readers.files import COPY_AGAIN, Files, present
 from hypnobeat.readers.formats import wfdb_files
-from hypnobeat.readers.formats.beat_source import BeatSource, missing_heart
+from hypnobeat.readers.formats.beat_source import BeatSource
 from hypnobeat.readers.formats.subject_table import body_mass_index, sex_named
 from hypnobeat.readers.formats.tables.reader import read_table
 from hypnobeat.readers.formats.tables.text import read_text
@@ -29,17 +30,13 @@ def _find(folder: Path, reading: Reading) -> Listing:
     table, answers = files.get("additional-information.txt"), files.get("event-2-answers")
     details = _read_details(table) if table else {}
     subjects = _subjects(details)
-    recordings, absent = [], {}
-    for record in sorted(files.records(_RECORD + r"\..*") | listed_records(files, _RECORD)):
-        if not (header := files.get(f"{record}.hea")):
-            absent[record] = f"{record}.hea is missing"
-        elif heart := wfdb_files.find_heart(files, header, "qrs", reading):
-            labels = files.get(f"{record}.apn") or (answers if record.startswith("x") else None)
-            attributes = {"subject": f"apnea-ecg-{subjects.get(record, record)}", **details.get(record, {})}
-            read = partial(_read, record, header, heart, labels)
-            recordings.append(Recording(record, present(header, *heart.files, labels), read, attributes))
-        else:
-            absent[record] = missing_heart(reading, f"{record}.dat", f"{record}.qrs")
+    found, absent = wfdb_records(files, _RECORD, "dat", "qrs", reading)
+    recordings = []
+    for record, header, heart in found:
+        labels = files.get(f"{record}.apn") or (answers if record.startswith("x") else None)
+        attributes = {"subject": f"apnea-ecg-{subjects.get(record, record)}", **details.get(record, {})}
+        read = partial(_read, record, header, heart, labels)
+        recordings.append(Recording(record, present(header, *heart.files, labels), read, attributes))
     return Listing(recordings, absent)
 
 

@@ -13,7 +13,8 @@ from hypnobeat.readers.scoring import Legend
 from hypnobeat.schema import Scored
 
 _NAME = re.compile(r"(sub-[A-Za-z0-9]+)(_[a-z]+-[A-Za-z0-9+]+)*(_[a-z]+)?")
-SIDECARS = re.compile(r".*_(channels|electrodes|scans|sessions)\.tsv|dataset_description\.json", re.I)
+SIDECARS = re.compile(r".*_(channels|electrodes|scans)\.tsv|dataset_description\.json", re.I)
+SESSIONS = re.compile(r"(sub-[A-Za-z0-9]+)_sessions\.tsv")
 
 
 def subject_of(record: str) -> str | None:

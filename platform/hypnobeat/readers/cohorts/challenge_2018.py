@@ -5,10 +5,11 @@ from pathlib import Path
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Listing, Night, Reading, Recording
-from hypnobeat.readers.cohorts.adapter import Adapter, holds, listed_records
+from hypnobeat.readers.cohorts.adapter import Adapter, holds
+from hypnobeat.readers.cohorts.wfdb_records import wfdb_records
 from hypnobeat.readers.files import Files, present
 from hypnobeat.readers.formats import wfdb_files
-from hypnobeat.readers.formats.beat_source import BeatSource, missing_heart
+from hypnobeat.readers.formats.beat_source import BeatSource
 from hypnobeat.readers.formats.subject_table import read_subject_table
 from hypnobeat.readers.formats.wfdb_scoring import read_change_notes
 from hypnobeat.readers.scoring import Scoring
@@ -21,17 +22,13 @@ def _find(folder: Path, reading: Reading) -> Listing:
     table = files.get("age-sex.csv")
     rows = read_subject_table(table) if table else []
     details = {record.lower(): row for record, row in rows if not isinstance(row, InputError)}
-    recordings, absent = [], {}
-    for record in sorted(files.records(_RECORD + r"[.-].*") | listed_records(files, _RECORD)):
-        if not (header := files.get(f"{record}.hea")):
-            absent[record] = f"{record}.hea is missing"
-        elif heart := wfdb_files.find_heart(files, header, None, reading):
-            scoring = files.get(f"{record}.arousal")
-            read = partial(_read, header, heart, scoring)
-            attributes = {**details.get(record, {}), "subject": f"challenge-2018-{record}"}
-            recordings.append(Recording(record, present(header, *heart.files, scoring), read, attributes))
-        else:
-            absent[record] = missing_heart(reading, f"{record}.mat")
+    found, absent = wfdb_records(files, _RECORD, "mat", None, reading)
+    recordings = []
+    for record, header, heart in found:
+        scoring = files.get(f"{record}.arousal")
+        read = partial(_read, header, heart, scoring)
+        attributes = {**details.get(record, {}), "subject": f"challenge-2018-{record}"}
+        recordings.append(Recording(record, present(header, *heart.files, scoring), read, attributes))
     return Listing(recordings, absent)
 
 

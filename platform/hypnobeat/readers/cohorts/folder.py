@@ -9,7 +9,7 @@ from hypnobeat.readers.clock.dates import Dates
 from hypnobeat.readers.cohorts import bids
 from hypnobeat.readers.cohorts.adapter import Adapter
 from hypnobeat.readers.cohorts.folder_night import read_night
-from hypnobeat.readers.cohorts.pairing import Paired, pair_files
+from hypnobeat.readers.cohorts.pairing import Paired, pair_files, role_by_name
 from hypnobeat.readers.cohorts.subject_rows import subject_rows
 from hypnobeat.readers.cohorts.worn_nights import WornNight, read_worn
 from hypnobeat.readers.devices.catalog import read_heart
@@ -63,7 +63,11 @@ def find_nights(folder: Path, reading: Reading, dates: Dates | None = None) -> L
     ]
     used = {path for night in of_wearables.values() for path in night.files} | worn.unread.keys()
     exported = {path: f"it is part of {device}'s export" for path, device in worn.taken.items() if path not in used}
-    unlisted = sorted(record for record in hearts if record not in known) if paired.subject_tables else []
+    unlisted = (
+        sorted(record for record in hearts if record not in known and not people[record])
+        if paired.subject_tables
+        else []
+    )
     names = ", ".join(unlisted[:_MOST_NAMED]) + (" and more" if unlisted[_MOST_NAMED:] else "")
     notes = list(worn.notes)
     if names:
@@ -80,6 +84,7 @@ def find_nights(folder: Path, reading: Reading, dates: Dates | None = None) -> L
         within(unread | spare),
         within(paired.irrelevant | tables | exported),
         notes,
+        list(dict.fromkeys(worn.unread.values())),
     )
 
 
@@ -99,7 +104,11 @@ def _sort_out_tables(roles: Roles, legend: Legend, reading: Reading) -> list[Pat
 def heart_source(roles: Roles, reading: Reading) -> BeatSource | None:
     """Beats go before the ECG, unless detection is forced, and both go before a heart rate."""
     first = {role: paths[0] for role, paths in roles.items()}
-    found = {role: BeatSource((path,), partial(read_heart, path, role, reading)) for role, path in first.items()}
+    found = {
+        # The role may have come from the cells, and only what the name says may overrule doubts about them.
+        role: BeatSource((path,), partial(read_heart, path, role_by_name(path)[0] or Role.TABLE, reading))
+        for role, path in first.items()
+    }
     ecg = found.get(Role.ECG)
     if header := first.get(Role.HEADER):
         ecg = wfdb_files.ecg_heart(header, reading)

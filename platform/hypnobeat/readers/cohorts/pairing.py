@@ -115,7 +115,7 @@ def pair_files(folder: Path, paths: Sequence[Path], worn: Collection[Path]) -> P
             paired.unread[path] = "it lies outside the BIDS dataset's raw data"
         elif is_bids and path.suffix.lower() == ".json":
             paired.sidecars.append(path)
-        elif _SUBJECTS.fullmatch(path.name):
+        elif _SUBJECTS.fullmatch(path.name) or bids.SESSIONS.fullmatch(path.name):
             paired.subject_tables.append(path)
         elif _LEGEND.fullmatch(path.name):
             paired.legends.append(path)

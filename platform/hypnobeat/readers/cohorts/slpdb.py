@@ -4,10 +4,11 @@ from functools import partial
 from pathlib import Path
 
 from hypnobeat.night import Attributes, Listing, Night, Reading, Recording
-from hypnobeat.readers.cohorts.adapter import Adapter, holds, listed_records
+from hypnobeat.readers.cohorts.adapter import Adapter, holds
+from hypnobeat.readers.cohorts.wfdb_records import wfdb_records
 from hypnobeat.readers.files import Files, present
 from hypnobeat.readers.formats import wfdb_files
-from hypnobeat.readers.formats.beat_source import BeatSource, missing_heart
+from hypnobeat.readers.formats.beat_source import BeatSource
 from hypnobeat.readers.formats.subject_table import sex_named
 from hypnobeat.readers.formats.wfdb_scoring import read_epoch_notes
 
@@ -17,17 +18,13 @@ _EVENTS_NOT_SCORED = ("slp41", "slp45")
 
 def _find(folder: Path, reading: Reading) -> Listing:
     files = Files(folder)
-    recordings, absent = [], {}
-    for record in sorted(files.records(_RECORD + r"\..*") | listed_records(files, _RECORD)):
-        if not (header := files.get(f"{record}.hea")):
-            absent[record] = f"{record}.hea is missing"
-        elif heart := wfdb_files.find_heart(files, header, "ecg", reading):
-            scoring = files.get(f"{record}.st")
-            read = partial(_read, header, heart, scoring)
-            # slp01a and slp01b are one person, as are slp02a and slp02b.
-            recordings.append(Recording(record, present(header, *heart.files, scoring), read, {"subject": record[:5]}))
-        else:
-            absent[record] = missing_heart(reading, f"{record}.dat", f"{record}.ecg")
+    found, absent = wfdb_records(files, _RECORD, "dat", "ecg", reading)
+    recordings = []
+    for record, header, heart in found:
+        scoring = files.get(f"{record}.st")
+        read = partial(_read, header, heart, scoring)
+        # slp01a and slp01b are one person, as are slp02a and slp02b.
+        recordings.append(Recording(record, present(header, *heart.files, scoring), read, {"subject": record[:5]}))
     return Listing(recordings, absent)
 
 

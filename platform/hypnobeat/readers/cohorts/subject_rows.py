@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hypnobeat.errors import InputError
 from hypnobeat.night import Attributes
+from hypnobeat.readers.cohorts import bids
 from hypnobeat.readers.formats.questionnaire import questionnaire_attributes
 from hypnobeat.readers.formats.subject_table import read_subject_table
 
@@ -19,11 +20,13 @@ def subject_rows(
     """
     spellings: dict[str, list[str]] = {}
     of_person: dict[str | None, list[str]] = {}
-    for record, person in people.items():
-        of_person.setdefault(person, []).append(record)
+    for record, owner in people.items():
+        of_person.setdefault(owner, []).append(record)
         for key in {record, _loosely(record)}:
             spellings.setdefault(key, []).append(record)
-    rows = [(path, *row) for path in tables for row in read_subject_table(path)]
+    rows = [
+        (path, *row) for path in tables if not bids.SESSIONS.fullmatch(path.name) for row in read_subject_table(path)
+    ]
     rows += [(folder / "questionnaire", *row) for row in questionnaire_attributes(folder).items()]
     known: dict[str, Attributes | InputError] = {}
     unknown = {}
@@ -35,7 +38,21 @@ def subject_rows(
             unknown[name] = f"{path.name} names it, but no recording has that name"
         for record in matches:
             known[record] = _merged(path, record, known.get(record, {}), row)
+    for path in tables:
+        if person := bids.SESSIONS.fullmatch(path.name):
+            _add_sessions(known, path, of_person.get(person[1], []))
     return known, unknown
+
+
+def _add_sessions(known: dict[str, Attributes | InputError], table: Path, records: list[str]) -> None:
+    """What BIDS says of one session, such as its condition or the age then, goes before what it says of the person."""
+    for session, row in read_subject_table(table, ("session_id",)):
+        for record in (record for record in records if session in record.split("_")):
+            before = known.get(record, {})
+            if isinstance(row, InputError):
+                known[record] = row
+            elif not isinstance(before, InputError):
+                known[record] = {**before, **{name: value for name, value in row.items() if value is not None}}
 
 
 def _loosely(name: str) -> str:

@@ -1,4 +1,4 @@
-"""A user's table, with each column told by its cells, and an account of those that were used."""
+"""A user's table, with each column told by its heading or its cells, and an account of those that were used."""
 
 import datetime
 import re
@@ -21,7 +21,12 @@ _FEWEST_ROWS_OF_A_PERSON = 10
 _PERSON = re.compile(r"(subject|subj|patient|participant|user|person)(_?(id|name|code|no|number))?|p?id")
 _SOMETHING_ELSE = re.compile(
     r"(ppg|bvp|pleth|eeg|emg|eog|eda|resp|respiration|breathing|flow|spo2|sao2|oxygen|acc|temp|temperature|battery"
-    r"|steps|calories|stress|altitude|pressure|age|weight|height|hrv|rmssd|sdnn|qt|qtc|position)\d*(_.*)?"
+    r"|steps|calories|stress|altitude|pressure|age|weight|height|hrv_\w+|rmssd|sdnn|qt|qtc"
+    r"|(body_?)?position|posture|sex|gender|condition|group|snor\w+|motion|gyro?|rssi)\d*(_.*)?"
+)
+# Yet `ppg_time` is a time, and `resp_event` an event.
+_OURS = re.compile(
+    r"_(time\w*|date\w*|onset|start|end|duration|rr|ibi|ppi|interval|hr|pulse|stage|events?|type|label)(_|$)"
 )
 _IRRELEVANT = re.compile(
     r"(body_?)?position|location|(linked_)?channels?|ch_names|instance|meta"
@@ -37,11 +42,11 @@ class Columns:
         self.places = {name: place for place, name in enumerate(table.columns)}
         self.used: dict[str, str] = {}
         self.warnings: list[str] = []
-        self.kinds = {name: _kind(cells) for name, cells in self.table.columns.items()}
+        self.kinds = {name: _kind(name, cells) for name, cells in self.table.columns.items()}
         self._numbers: dict[str, np.ndarray] = {}
 
     def of_kind(self, kind: str) -> list[str]:
-        """The columns of `clock` times, `number`s or `text` that are not yet used."""
+        """The columns of `clock` times, `number`s, `text` or some `other` thing that are not yet used."""
         return [name for name, found in self.kinds.items() if found == kind and name not in self.used]
 
     def headed(self, stems: Collection[str]) -> list[str]:
@@ -116,11 +121,6 @@ class Columns:
             return True
         return is_timed and (self.kinds[name] == "clock" or (self.kinds[name] == "number" and self.rises(name)))
 
-    @staticmethod
-    def is_something_else(name: str) -> bool:
-        """Whether the heading names another signal or fact. Cells never overrule that."""
-        return bool(_SOMETHING_ELSE.fullmatch(name) or _PERSON.fullmatch(name))
-
     def people(self) -> str | None:
         """The column that names several people, if there is one. One that differs in every row only numbers them."""
         for name in filter(_PERSON.fullmatch, self.kinds):
@@ -141,11 +141,14 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or is_clock(cell) or any(days_of(cell))
 
 
-def _kind(cells: list[str]) -> str:
+def _kind(name: str, cells: list[str]) -> str:
+    """Cells never overrule a heading that names another signal or fact."""
     step = max(1, len(cells) // _SAMPLED) | 1
     sample = [cell for cell in cells[::step] if not is_blank(cell)]
     if not (sample := sample or list(islice((cell for cell in cells if not is_blank(cell)), _SAMPLED))):
         return "blank"
+    if (_SOMETHING_ELSE.fullmatch(name) and not _OURS.search(name)) or _PERSON.fullmatch(name):
+        return "other"
     for kind, test in (("clock", is_clock), ("number", is_number)):
         if sum(map(test, sample)) > len(sample) / 2:
             return kind

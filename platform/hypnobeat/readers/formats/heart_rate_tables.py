@@ -51,8 +51,7 @@ def _rates(columns: Columns) -> np.ndarray:
 def like_a_pulse(columns: Columns, name: str) -> bool:
     values = columns.peek(name)[columns.peek(name) > 0]
     values = values[values != 255]
-    is_unnamed = not columns.is_something_else(name) and not columns.rises(name)
-    return bool(is_unnamed and values.size and 25 <= np.median(values) <= 220)
+    return bool(name != "hrv" and not columns.rises(name) and values.size and 25 <= np.median(values) <= 220)
 
 
 def _times(columns: Columns) -> tuple[np.ndarray, Moment | None]:

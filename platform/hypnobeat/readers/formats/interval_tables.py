@@ -112,8 +112,7 @@ def _as_heart_rate(columns: Columns, rr: np.ndarray, seconds: np.ndarray, start:
 
 def _unnamed(columns: Columns) -> list[str]:
     """The columns of numbers that are neither times nor headed as something else."""
-    numbers = [name for name in columns.of_kind("number") if not columns.is_something_else(name)]
-    return [name for name in numbers if len(columns) <= 10 or not columns.rises(name)]
+    return [name for name in columns.of_kind("number") if len(columns) <= 10 or not columns.rises(name)]
 
 
 def _interval_column(columns: Columns) -> str:
@@ -124,7 +123,7 @@ def _interval_column(columns: Columns) -> str:
     candidates = candidates or [name for name in _unnamed(columns) if not columns.rises(name)]
     if len(candidates) == 1:
         return candidates[0]
-    if others := [name for name in columns.of_kind("number") if columns.is_something_else(name)]:
+    if others := columns.of_kind("other"):
         cause = f"it holds {', '.join(others)[:60]}, and no beat times, intervals, heart rate or ECG"
         raise columns.error(cause, "Export one of those")
     cause = "none of its columns holds beat times, intervals, a heart rate or an ECG"

@@ -146,7 +146,7 @@ def _share(columns: Columns, name: str, legend: Legend, what: str) -> float:
         "event": lambda cell: len(cell) > 1 and (event_named(cell) is not None or is_like_apnea(cell)),
         "other": lambda cell: len(cell) > 1 and stage_of(cell, legend) is None and is_irrelevant(cell),
     }
-    if columns.kinds[name] in ("clock", "blank"):
+    if columns.kinds[name] in ("clock", "blank", "other"):
         return 0.0
     cells, counts = np.unique(columns.table.columns[name], return_counts=True)
     return float(
@@ -175,7 +175,9 @@ def _label_columns(columns: Columns, legend: Legend, of_events: bool) -> tuple[s
         raise columns.error(f"columns {', '.join(per_row)} could each be the stages", "Head the right one stage")
     chosen = headed or texts or per_row or sorted(kinds, key=lambda name: -stage[name])
     if not chosen and len(columns):
-        chosen = [name for name in columns.kinds if columns.kinds[name] != "clock" and not columns.rises(name)][-1:]
+        chosen = [
+            name for name in columns.kinds if columns.kinds[name] not in ("clock", "other") and not columns.rises(name)
+        ][-1:]
     name = next(iter(chosen or list(columns.kinds)[-1:]))
     is_list = name not in headed and stage[name] and (other[name] or name in kinds) and stage[name] < 1
     return (None, name) if is_list and (columns.absolute_times or columns.headed(ONSETS)) else (name, None)

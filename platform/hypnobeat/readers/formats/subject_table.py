@@ -1,6 +1,7 @@
 """A user's table of what is known about each night and its subject."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -51,10 +52,10 @@ def body_mass_index(height_cm: float | None, weight_kg: float | None) -> float |
     return round(weight_kg / (height_cm / 100) ** 2, 1) if height_cm and weight_kg else None
 
 
-def read_subject_table(path: Path) -> list[tuple[str, Attributes | InputError]]:
+def read_subject_table(path: Path, keys: Sequence[str] = _RECORDS) -> list[tuple[str, Attributes | InputError]]:
     """Each row's record with its attributes, or with the reason why the row cannot be used."""
-    table = read_table(path, (*_RECORDS, *_SUBJECTS, "id"))
-    key = table.find(_RECORDS) or table.find((*_SUBJECTS, "id"))
+    table = read_table(path, (*keys, *_SUBJECTS, "id"))
+    key = table.find(keys) or table.find((*_SUBJECTS, "id"))
     assert key
     names = {column: column for column in table.columns if column != key}
     for name, others in _OTHER_NAMES.items():

@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from hypnobeat.readers.clock.stamps import clock_seconds
@@ -15,10 +15,13 @@ WHOLE_LINE = "\0"
 """The separator of a file of one column, where a comma is decimal. No decoded text holds it."""
 
 _LONGEST_HEADER = 200_000
+_CLOCK = re.compile(r"\d:\d\d")
 _SEPARATORS = "\t;,|"
 _UNITS = {"s", "sec", "seconds", "ms", "msec", "min", "bpm", "mv", "uv", "μv"}
 
 IsData = Callable[[list[str]], bool]
+Content = list[str] | list[list[str]]
+"""The lines of a text, or the rows of a sheet."""
 _Readings = list[tuple[int, str, list[str]]]
 
 
@@ -41,21 +44,16 @@ def top_headings(top: str) -> frozenset[str]:
     return frozenset(column_key(cell) for line in lines for cell in re.split(f"[{_SEPARATORS}]", line))
 
 
-def text_layout(lines: list[str], any_of: Collection[str], is_data: IsData | None) -> TableLayout | None:
-    start = [line if len(line) < _LONGEST_HEADER else "" for line in lines[:LINES_ABOVE_HEADER]]
-    declared = re.match(r'"?sep=([^"])', lines[0], re.I)
-    top = _readings(start, declared[1] if declared else _SEPARATORS)
-    return _headed(top, any_of) or _headed(_aligned(start), any_of) or _headless(top, is_data)
+def known_layout(content: Content, any_of: Collection[str], is_data: IsData | None) -> TableLayout | None:
+    """The layout of a table whose header names one of `any_of`, or else whose first row `is_data` accepts."""
+    top, headed = _top_and_header(content, any_of)
+    return headed or _headless(top, is_data)
 
 
-def open_layout(content: list[str] | list[list[str]], hints: Collection[str], is_data: IsData) -> TableLayout | None:
-    """The layout of lines or of a sheet's rows, whose header need not be known. Every column gets a name of its own."""
-    rows = content[:LINES_ABOVE_HEADER]
-    lines = [row if len(row) < _LONGEST_HEADER else "" for row in rows if isinstance(row, str)]
-    declared = re.match(r'"?sep=([^"])', lines[0], re.I) if lines else None
-    top = _readings(lines, declared[1] if declared else _SEPARATORS)
-    top = top or [(at, "", list(row)) for at, row in enumerate(rows)]
-    headed, found = _headed(top, hints) or _headed(_aligned(lines), hints), _by_cells(top, is_data)
+def open_layout(content: Content, hints: Collection[str], is_data: IsData) -> TableLayout | None:
+    """The layout of a table whose header need not be known. Every column gets a name of its own."""
+    top, headed = _top_and_header(content, hints)
+    found = _by_cells(top, is_data) or (None if headed else _by_cells(top, _has_two_values))
     # A line of the preamble can hold a known word, and then other lines lie between it and the data.
     if headed and found and len(found.header) != len(headed.header) and not found.header[0].isdecimal():
         between = {at for at, _, cells in top if headed.first_row <= at < found.first_row and "".join(cells).strip()}
@@ -67,9 +65,18 @@ def open_layout(content: list[str] | list[list[str]], hints: Collection[str], is
     return TableLayout(header, layout.first_row, layout.separator)
 
 
+def _top_and_header(content: Content, any_of: Collection[str]) -> tuple[_Readings, TableLayout | None]:
+    rows = content[:LINES_ABOVE_HEADER]
+    lines = [row if len(row) < _LONGEST_HEADER else "" for row in rows if isinstance(row, str)]
+    declared = re.match(r'"?sep=([^"])', lines[0], re.I) if lines else None
+    top = _readings(lines, declared[1] if declared else _SEPARATORS)
+    top = top or [(at, "", list(row)) for at, row in enumerate(rows)]
+    return top, _headed(top, any_of) or _headed(_aligned(lines), any_of)
+
+
 def _by_cells(readings: _Readings, is_data: IsData) -> TableLayout | None:
     """The data start at the first row that is like most of the next, and the header is the line above, if that fits."""
-    filled = [(at, separator, cells) for at, separator, cells in readings if "".join(cells).strip()]
+    filled = every = [(at, separator, cells) for at, separator, cells in readings if "".join(cells).strip()]
     while layout := _headless(filled, is_data):
         first = next(cells for at, _, cells in filled if at == layout.first_row)
         later = {at: cells for at, _, cells in reversed(filled) if layout.first_row < at <= layout.first_row + 6}
@@ -78,6 +85,7 @@ def _by_cells(readings: _Readings, is_data: IsData) -> TableLayout | None:
         filled = [reading for reading in filled if reading[0] > layout.first_row]
     else:
         return None
+    layout = _with_rows_above(layout, every)
     above = [reading for reading in filled if reading[0] < layout.first_row and not _is_units(reading[2])]
     for at, separator, cells in (reading for reading in above if reading[0] == above[-1][0]):
         # Under a heading with a comma, 902,902 is two cells and not a decimal.
@@ -91,6 +99,24 @@ def _by_cells(readings: _Readings, is_data: IsData) -> TableLayout | None:
     return layout
 
 
+def _with_rows_above(layout: TableLayout, readings: _Readings) -> TableLayout:
+    """A remark in a column that is mostly blank makes no title of a row whose values stand where the next row's do."""
+    rows = {at: _values(cells) for at, separator, cells in readings if separator == layout.separator}
+    first = layout.first_row
+    while sum(rows.get(first, ())) >= 2 and rows.get(first - 1) == rows[first]:
+        first -= 1
+    return replace(layout, first_row=first)
+
+
+def _values(cells: list[str]) -> list[bool]:
+    return [is_number(cell.strip()) or bool(_CLOCK.search(cell)) for cell in cells]
+
+
+def _has_two_values(cells: list[str]) -> bool:
+    """Such a row has its values among many columns of text."""
+    return sum(_values(cells)) >= 2
+
+
 def _are_alike(first: list[str], later: list[str]) -> bool:
     """A long whole number that stands alone above rows of several cells identifies the recording."""
     if re.fullmatch(r"\d{5,}", " ".join(first).strip()) and len(" ".join(later).split()) > 1:
@@ -99,17 +125,12 @@ def _are_alike(first: list[str], later: list[str]) -> bool:
 
 
 def _starts_with_clock(cells: list[str]) -> bool:
-    return bool(re.search(r"\d:\d\d", cells[0]))
+    return bool(_CLOCK.search(cells[0]))
 
 
 def _is_units(cells: list[str]) -> bool:
     units = [column_key(cell) for cell in cells]
     return any(units) and _UNITS.issuperset(filter(None, units))
-
-
-def sheet_layout(rows: list[list[str]], any_of: Collection[str], is_data: IsData | None) -> TableLayout | None:
-    top = [(at, "", row) for at, row in enumerate(rows[:LINES_ABOVE_HEADER])]
-    return _headed(top, any_of) or _headless(top, is_data)
 
 
 def _split(line: str, separator: str) -> list[str]:

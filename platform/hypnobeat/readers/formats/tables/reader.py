@@ -14,11 +14,11 @@ from hypnobeat.errors import InputError
 from hypnobeat.readers.files import read_bytes, read_start
 from hypnobeat.readers.formats.tables.layout import (
     WHOLE_LINE,
+    Content,
     IsData,
     TableLayout,
+    known_layout,
     open_layout,
-    sheet_layout,
-    text_layout,
 )
 from hypnobeat.readers.formats.tables.numerals import parse_numbers
 from hypnobeat.readers.formats.tables.spreadsheets import check_cells, check_rows, is_workbook, read_sheets
@@ -131,12 +131,7 @@ def read_table(path: Path, any_of: Collection[str], is_data: IsData | None = Non
 
 def table_in(path: Path, data: bytes, any_of: Collection[str], is_data: IsData | None = None) -> InputTable:
     """As `read_table`, for a file that has been read."""
-    table = _first_table(
-        path,
-        data,
-        lambda lines: text_layout(lines, any_of, is_data),
-        lambda rows: sheet_layout(rows, any_of, is_data),
-    )
+    table = _first_table(path, data, partial(known_layout, any_of=any_of, is_data=is_data))
     if table:
         return table
     if not any_of:
@@ -150,7 +145,7 @@ def read_open_table(path: Path, hints: Collection[str], is_data: IsData, only_to
     data = read_start(path, TOP_BYTES)
     is_cut = only_top and len(data) == TOP_BYTES and not is_workbook(data)
     find = partial(open_layout, hints=hints, is_data=is_data)
-    table = _first_table(path, data if is_cut else read_bytes(path, LARGEST_TEXT_MB), find, find, is_cut)
+    table = _first_table(path, data if is_cut else read_bytes(path, LARGEST_TEXT_MB), find, is_cut)
     if not table:
         raise InputError(
             path, "none of its first lines is a row of times, numbers or stages", "Head its columns as in time_s,rr_ms"
@@ -163,25 +158,24 @@ def read_both_ends(path: Path, hints: Collection[str], is_data: IsData) -> Input
     data, size = read_start(path, TOP_BYTES), path.stat().st_size
     find = partial(open_layout, hints=hints, is_data=is_data)
     if size < TOP_BYTES + _END_BYTES or is_workbook(data):
-        return _first_table(path, read_bytes(path, LARGEST_TEXT_MB), find, find)
+        return _first_table(path, read_bytes(path, LARGEST_TEXT_MB), find)
     with path.open("rb") as file:
         # The first bytes say how the file is encoded, and a character may have four.
         file.seek((size - _END_BYTES) // 4 * 4)
         last_lines = decode(path, data[:4] + file.read()).split("\n")[1:]
-    return _first_table(path, data, find, find, True, last_lines)
+    return _first_table(path, data, find, True, last_lines)
 
 
 def _first_table(
     path: Path,
     data: bytes,
-    of_text: Callable[[list[str]], TableLayout | None],
-    of_sheet: Callable[[list[list[str]]], TableLayout | None],
+    find: Callable[[Content], TableLayout | None],
     is_cut: bool = False,
     last_lines: Sequence[str] = (),
 ) -> InputTable | None:
     if is_workbook(data):
         for sheet in read_sheets(path, data):
-            if layout := of_sheet(sheet):
+            if layout := find(sheet):
                 return _from_rows(path, layout, enumerate(sheet[layout.first_row :], layout.first_row + 1), True)
         return None
     check_rows(path, max(data.count(b"\n"), data.count(b"\r")))
@@ -189,7 +183,7 @@ def _first_table(
     lines = unicodedata.normalize("NFC", decode(path, data)).split("\n")
     if is_cut:
         lines[-1:] = [*last_lines, ""]
-    if not (layout := of_text(lines)):
+    if not (layout := find(lines)):
         return None
     return replace(_from_lines(path, layout, lines), separator=layout.separator, preamble=lines[: layout.first_row])
 
@@ -202,8 +196,17 @@ def _from_lines(path: Path, layout: TableLayout, lines: list[str]) -> InputTable
     if (cells := _plain_cells(path, body, separator, len(layout.header))) is not None:
         numbers = range(first + 1, first + 1 + len(body))
         return InputTable(path, _Columns(path, layout.header, cells), numbers, {}, separator == ";")
-    rows = enumerate(map(str.split, body), first + 1) if separator == " " else _quoted(path, body, separator, first)
-    return _from_rows(path, layout, rows, ended)
+    if separator == " ":
+        return _from_rows(
+            path, layout, enumerate((_words(line, len(layout.header)) for line in body), first + 1), ended
+        )
+    return _from_rows(path, layout, _quoted(path, body, separator, first), ended)
+
+
+def _words(line: str, width: int) -> list[str]:
+    """In a table that is set out with spaces, a last cell of text may hold spaces too, as `Stage 1` does."""
+    cells = line.split(maxsplit=width - 1)
+    return cells if cells and cells[-1][0].isalpha() else line.split()
 
 
 def _plain_cells(path: Path, body: list[str], separator: str, width: int) -> list[str] | None:
