@@ -4,6 +4,7 @@ import datetime
 import io
 import json
 import struct
+from collections import Counter
 
 import fastavro
 import numpy as np
@@ -94,6 +95,29 @@ def test_people_in_their_own_folders_or_one_table_stay_apart(tmp_path):
     assert people == ["1", "2", *["fitbit_ann"] * 3, *["fitbit_bob"] * 3]
     assert (found["2"].read().heart.bpm - 2).tolist() == rates(0)
     assert found["2"].read().attributes["start_date"] == "2023-06-09"
+
+
+@pytest.mark.parametrize(
+    ("export", "form"),
+    [
+        (worn.samsung, "{person}/{name}"),
+        (worn.garmin_fit, "100{person}/{name}"),
+        (worn.apple_tables, "p{person}_{name}"),
+        (worn.polar_api, "p{person}_{name}"),
+        (worn.fitbit, "Fitbit/p{person}_{name}"),
+    ],
+)
+def test_two_peoples_files_are_never_joined(tmp_path, export, form):
+    files = {name.rpartition("/")[2] if form.endswith("_{name}") else name: text for name, text in export().items()}
+    write_files(tmp_path, {form.format(person=n, name=name): text for n in "12" for name, text in files.items()})
+    subjects = [one.attributes.get("subject") for one in find_nights(tmp_path, Reading()).recordings]
+    assert sorted(Counter(filter(None, subjects)).values()) == [3, 3]
+
+
+def test_a_devices_stages_are_refused_as_a_scoring(tmp_path):
+    write_files(tmp_path, worn.apple_tables() | {"strap.txt": "\n".join(map(str, RR))})
+    with pytest.raises(InputError, match="no scoring"):
+        read_nights(tmp_path / "strap.txt", tmp_path / "SleepAnalysis.csv", Reading())
 
 
 def test_a_source_can_be_chosen_and_its_owner_is_not_named(tmp_path):
@@ -245,9 +269,12 @@ def test_movesense_takes_its_start_from_its_name(tmp_path):
 SDNN = [f"HeartRateVariabilitySDNN,ms,{time:%Y-%m-%d %H:%M:%S},{bpm}" for time, bpm in samples(0)]
 LAUGHS = '<?xml version="1.0"?>\n<!DOCTYPE HealthData [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]>\n<HealthData a="&b;"/>'
 REFUSED = {
-    "sleeps.csv": ("Cycle start time,Cycle timezone,Sleep onset\n2023-06-09 23:00:00,UTC+02:00,\n", "Whoop's export"),
-    "sleep-export.csv": ('Id,Tz,From,To,Sched\n"1","Europe/Berlin","09. 06. 2023 23:00","",""\n', "Sleep as Android's"),
-    "hr.csv": (table("type,unit,startDate,value", SDNN), "Apple Health's export, and holds no heart"),
+    "sleeps.csv": ("Cycle start time,Cycle timezone,Sleep onset\n2023-06-09 23:00:00,UTC+02:00,\n", "export of Whoop"),
+    "sleep-export.csv": (
+        'Id,Tz,From,To,Sched\n"1","Europe/Berlin","09. 06. 2023 23:00","",""\n',
+        "export of Sleep as Android",
+    ),
+    "hr.csv": (table("type,unit,startDate,value", SDNN), "Apple Health, and holds no heart"),
     "raw_bed_respiratory-rate.csv": (worn.withings()["raw_bed_respiratory-rate.csv"], "raw_bed_hr.csv"),
     "raw_bed_HR SD NN.csv": (worn.withings()["raw_bed_hr.csv"], "raw_bed_hr.csv"),
     "laughs.xml": (LAUGHS, "entities"),
@@ -258,7 +285,8 @@ REFUSED = {
     "cut.zip": (zipped(worn.oura())[:-99], "damaged or cut short"),
     "bomb.zip": (zipped({"export.xml": b"<HealthData>" + b" " * 30_000_000}), "zip bomb"),
     "other.zip": (zipped({"../../IBI.csv": "1\n"}), "no wearable's export"),
-    "odd.json": ('[{"dateTime": "06/09/23 23:00:00", "value": ["bpm"]}]', "Fitbit's export, in a layout"),
+    "unknown.json": ('{"pulse": [61, 62]}', "JSON, and of no device that is known"),
+    "odd.json": ('[{"dateTime": "06/09/23 23:00:00", "value": ["bpm"]}]', "Fitbit, in a layout"),
 }
 
 

@@ -154,7 +154,7 @@ def fitbit_api():
         {"activities-heart": [{"dateTime": date}], "activities-heart-intraday": {"dataset": day}}
         for date, day in days.items()
     ]
-    return {"heart_rate_2023.json": json.dumps(listed)}
+    return {"heart.json": json.dumps(listed)}
 
 
 def oura():

@@ -14,6 +14,7 @@ from hypnobeat.schema import DAY_S
 
 _CLOCK = re.compile(r"(?:.*[\sT])?(\d{1,2})([:.])(\d\d)(?:\2(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.I)
 _ZONE = re.compile(r"(?<=:\d\d)((?:[.,]\d+)?(?:\s?[AP]M)?)\s?(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)$")
+_OFFSET = re.compile(r"(?:UTC|GMT)?([+-])([01]\d):?(\d\d)?")
 _DATE_THEN_TIME = re.compile(r"(.+?)(?:,?\s+|T)(\d\d?[:.]\d\d.*)")
 _TIME_THEN_DATE = re.compile(r"(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?:\s?[AP]M)?),?\s+(\w.{5,})", re.I)
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-./])(\d\d?)\2(\d{2,4})(?:[\sT,]|$)")
@@ -103,10 +104,13 @@ def clock_and_offset(time: str) -> tuple[float | None, float | None]:
 
 
 def offset_seconds(text: str) -> float:
-    """For `Z`, `+02:00`, `UTC-0500` and the like."""
-    digits = re.sub(r"\D", "", text).ljust(4, "0")
-    seconds = 3600.0 * int(digits[:2]) + 60 * int(digits[2:])
-    return -seconds if "-" in text else seconds
+    """For `Z`, `+02:00`, `UTC-0500` and the like. NaN for anything else."""
+    if text in ("Z", "UTC", "GMT"):
+        return 0.0
+    if not (offset := _OFFSET.fullmatch(text)):
+        return np.nan
+    seconds = 3600.0 * int(offset[2]) + 60 * int(offset[3] or 0)
+    return -seconds if offset[1] == "-" else seconds
 
 
 def split_stamps(cells: Sequence[str]) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:

@@ -62,7 +62,7 @@ def find_nights(folder: Path, reading: Reading, dates: Dates | None = None) -> L
         for record, heart in sources.items()
     ]
     used = {path for night in of_wearables.values() for path in night.files} | worn.unread.keys()
-    exported = {path: f"it is part of {device}'s export" for path, device in worn.taken.items() if path not in used}
+    exported = {path: f"it is part of an export of {device}" for path, device in worn.taken.items() if path not in used}
     unlisted = (
         sorted(record for record in hearts if record not in known and not people[record])
         if paired.subject_tables

@@ -17,6 +17,8 @@ from hypnobeat.readers.formats.heart_tables import holds_many_nights, is_headed_
 from hypnobeat.readers.roles import Role
 from hypnobeat.schema import DAY_S
 
+_DATE = re.compile(r"[ _-]*\d{4}-\d\d-\d\d")
+
 
 @dataclass
 class WornExport:
@@ -25,6 +27,10 @@ class WornExport:
     root: Path
     """The folder or zip that holds it."""
     files: list[tuple[Member, Reader]] = field(default_factory=list)
+
+    @property
+    def is_known_to_be_empty(self) -> bool:
+        return all(reader is catalog.holds_nothing for _, reader in self.files)
 
     @property
     def path(self) -> Path:
@@ -61,12 +67,16 @@ def worn_exports(folder: Path, paths: Sequence[Path], splits_tables: bool = Fals
             wearable, reader = known
             root, home = _root(folder, member.path, wearable)
             homes |= {home: wearable.name} if home else {}
-            own_name = "" if _is_named_by_the_device(member.path, wearable, home) else _stem(member.path)
-            name = own_name or _name_of(folder, root)
-            key = (wearable.name, root, member.path.name if own_name else "")
-            exports.setdefault(key, WornExport(name, wearable, root)).files.append((member, reader))
+            name = _users_name(member.path, wearable)
+            export = WornExport(name or _name_of(folder, root), wearable, root)
+            exports.setdefault((wearable.name, root, name), export).files.append((member, reader))
+        # A file of steps or stress is refused only if it is all that the user gave of its export.
+        read = {(one.wearable.name, one.root) for one in exports.values() if not one.is_known_to_be_empty}
         for export in exports.values():
             member = export.files[0][0]
+            if export.is_known_to_be_empty and (export.wearable.name, export.root) in read:
+                found.taken |= {member.file: export.wearable.name for member, _ in export.files}
+                continue
             if export.wearable.is_one_recording and any(parent in homes for parent in member.path.parents):
                 # Such as the workouts in the export of a whole account.
                 continue
@@ -86,29 +96,29 @@ def worn_exports(folder: Path, paths: Sequence[Path], splits_tables: bool = Fals
 
 
 def _is_inner_zip(path: Path) -> bool:
-    return any(_matches(wearable.folders, path.name) for wearable in catalog.wearables())
+    return any(_matches(wearable.folders, path) for wearable in catalog.wearables())
 
 
-def _matches(pattern: str, name: str) -> bool:
-    return bool(pattern and re.fullmatch(pattern, name))
+def _matches(pattern: str, path: Path) -> bool:
+    return any(re.fullmatch(pattern, name) for name in (path.name, f"{path.parent.name}/{path.name}"))
 
 
 def _root(folder: Path, path: Path, wearable: Wearable) -> tuple[Path, Path | None]:
     """The nearest folder above that the user named, and the outermost of the device's own within it."""
     root, home = path.parent, None
-    while root != folder and _matches(wearable.folders, root.name):
+    while root != folder and _matches(wearable.folders, root):
         root, home = root.parent, root
     return root, home
 
 
-def _is_named_by_the_device(path: Path, wearable: Wearable, home: Path | None) -> bool:
+def _users_name(path: Path, wearable: Wearable) -> str:
+    """Empty if the device named the file. Files of single days whose names differ only in the date share a name."""
     if wearable.is_one_recording:
-        return False
-    return bool(re.fullmatch(wearable.names, path.name, re.I)) or (home is not None and not is_named_by_the_user(path))
-
-
-def _stem(path: Path) -> str:
-    return role_by_name(path)[1] or path.stem
+        return role_by_name(path)[1] or path.stem
+    if _matches(f"(?i:{wearable.names})", path):
+        return ""
+    name = role_by_name(path)[1] or path.stem
+    return name if path.suffix.lower() != ".json" else _DATE.sub("", name) or name
 
 
 def _name_of(folder: Path, root: Path) -> str:
@@ -133,11 +143,11 @@ def _unneeded(found: Found, paths: Sequence[Path], homes: dict[Path, str]) -> di
         if path in found.taken or path in found.recordings or is_named_by_the_user(path):
             continue
         owners = [homes[home] for home in (path, *path.parents) if home in homes]
-        owners += [one.name for one in beside[path.parent] if _matches(one.siblings, path.name)]
+        owners += [one.name for one in beside[path.parent] if _matches(one.siblings, path)]
         owners += [
             one.name
             for one in beside[path.parent.parent]
-            if _matches(one.siblings, path.name) and _matches(one.folders, path.parent.name)
+            if _matches(one.siblings, path) and _matches(one.folders, path.parent)
         ]
         if owners:
             unneeded[path] = owners[0]

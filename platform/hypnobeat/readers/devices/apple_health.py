@@ -39,6 +39,7 @@ _CODED_STAGES = {"0": "InBed", "1": "Asleep", "2": "Awake", "3": "Core", "4": "D
 # iOS 16.0 gives these an attribute twice, and any version may leave a vertical tab in a name.
 _MALFORMED = re.compile(rb"<WorkoutStatistics [^>]*/>")
 _OWNER = re.compile(r"^.*\S[’']s?\s+|\s+(?:von|de|van|di|do|da|av|af)\s.*$|^.*[的の]\s*")
+_NAMES_HEART_RATE = re.compile(r"^(?!.*(resting|walking|variab|recovery)).*(heart.?rate|\bhr(?![a-z]))", re.I)
 _AVERAGES = ("heart_rate_avg_count_min", "heart_rate_avg_bpm", "avg_count_min", "avg_bpm")
 _ONE_OFFSET = "Apple writes all times with the offset of the day of export, so some may be off; give --timezone"
 _OFFSET_HOLDS_S = 31 * DAY_S
@@ -51,8 +52,11 @@ def _reader(path: Path, top: str) -> Reader | None:
         return holds_nothing
     headings = top_headings(top)
     if {"startdate", "value"} <= headings:
-        is_named = re.search(r"(?<!resting)heart_?rate(?![a-z])", path.stem, re.I)
-        return _read_table if is_named or not headings.isdisjoint(("type", "sourcename")) else None
+        return (
+            _read_table
+            if _NAMES_HEART_RATE.search(path.stem) or not headings.isdisjoint(("type", "sourcename"))
+            else None
+        )
     if "date_time" in headings and not headings.isdisjoint(_AVERAGES):
         return _read_auto_export
     return None
@@ -96,11 +100,11 @@ def _read_table(member: Member) -> Iterator[Part]:
     table = member.table(["startdate", "value"])
     kinds, units, sources = (column_or_blanks(table.columns, name) for name in ("type", "unit", "sourcename"))
     for kind, rows in grouped(kinds):
-        of_kind, name = table.only(rows), re.sub(r"[\W_]", "", kind or member.path.stem).lower()
+        of_kind, name = table.only(rows), kind or member.path.stem
         own_units, own_sources = ([cells[row] for row in rows] for cells in (units, sources))
-        if re.search(r"(?<!resting)heartrate(?![a-z])", name):
+        if _NAMES_HEART_RATE.search(name):
             yield from _rates(stamp_column(of_kind, "startdate"), of_kind.numbers("value"), own_units, own_sources)
-        elif "sleepanalysis" in name:
+        elif re.search("sleep.?analysis", name, re.I):
             begin, end = stamp_column(of_kind, "startdate"), stamp_column(of_kind, "enddate")
             yield from _sleeps(begin, end, of_kind.columns["value"], own_sources)
 
@@ -162,7 +166,7 @@ WEARABLE = Wearable(
     "Apple Health",
     _reader,
     "Give export.zip, or its table of the type HeartRate",
-    names=r"export\.xml|\w+_cda\.xml|(HK\w+Identifier)?(\w*HeartRate\w*|SleepAnalysis)\.csv",
+    names=r"export\.xml|apple_health_export/.+|HK\w+Identifier.+|(HeartRate|SleepAnalysis)\.csv",
     folders=r"apple_health_export|export\.zip",
     siblings=r"HK\w+\.csv",
     infer=_local_times,

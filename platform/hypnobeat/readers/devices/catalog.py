@@ -1,6 +1,7 @@
 """Reading a file of beats or of scoring, by its program's module if it has one, and else by the general rules."""
 
 import datetime
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
@@ -9,7 +10,7 @@ from pathlib import Path
 from hypnobeat.discovery import modules
 from hypnobeat.errors import InputError, describe
 from hypnobeat.night import LONGEST_RECORDING_S, Account, Heart, Reading
-from hypnobeat.readers.devices.export import Export, Given, Reader, Wearable
+from hypnobeat.readers.devices.export import Export, Given, Reader, Wearable, holds_nothing
 from hypnobeat.readers.formats import edf
 from hypnobeat.readers.formats.annotations import from_annotations, lights_among
 from hypnobeat.readers.formats.archives import Member, on_disk
@@ -23,6 +24,8 @@ from hypnobeat.readers.formats.scoring_xml import read_scoring_xml
 from hypnobeat.readers.formats.tables.text import read_top
 from hypnobeat.readers.roles import RECORDINGS, Role
 from hypnobeat.readers.scoring import Legend, Marks
+
+__all__ = ["Reader", "Wearable", "holds_nothing"]
 
 _NO_WEARABLES = {".edf", ".bdf", ".rec", ".hea", ".zip", ".gpx", ".tcx", ".png", ".jpg", ".pdf", ".html"}
 
@@ -60,12 +63,12 @@ def read_parts(wearable: Wearable, reader: Reader, member: Member) -> Iterator[P
         for part in reader(member):
             yield replace(part, path=member.path)
     except (LookupError, TypeError, ValueError, AttributeError, SyntaxError, OverflowError, RecursionError) as error:
-        cause = f"it seems to be {wearable.name}'s export, in a layout that is not known ({describe(error)[:60]})"
+        cause = f"it seems to be an export of {wearable.name}, in a layout that is not known ({describe(error)[:60]})"
         raise InputError(member.path, cause, "Export it again, or save the columns timestamp and hr_bpm") from None
 
 
 def lacks_a_heart(path: Path, wearable: Wearable) -> InputError:
-    return InputError(path, f"it is {wearable.name}'s export, and holds no heart rates or beats", wearable.advice)
+    return InputError(path, f"it is an export of {wearable.name}, and holds no heart rates or beats", wearable.advice)
 
 
 def recognise(path: Path) -> tuple[Export, Role] | None:
@@ -85,6 +88,9 @@ def read_heart(path: Path, named: Role, reading: Reading) -> Heart:
     if worn := recognise_wearable(member := on_disk(path)):
         return _read_whole(*worn, member, reading)
     if not (found := recognise(path)):
+        if markup := re.match(r"<[?\w]|\[?\s*\{", member.top()):
+            cause = f"it is {'XML' if '<' in markup[0] else 'JSON'}, and of no device that is known"
+            raise InputError(path, cause, "Save it as CSV, with the columns timestamp and hr_bpm or rr_ms")
         return read_heart_table(path, named, reading.fs, reading.zone)
     export, role = found
     heart = export.read(path, Given(zone=reading.zone)) if role in RECORDINGS else None
@@ -102,13 +108,16 @@ def _read_whole(wearable: Wearable, reader: Reader, member: Member, reading: Rea
         raise lacks_a_heart(member.path, wearable)
     whole = wear.whole()
     if whole.end - whole.first > LONGEST_RECORDING_S or len({part.person for part in parts} - {""}) > 1:
-        cause = f"it is {wearable.name}'s export of several people, or of more than 31 days"
+        cause = f"it is an export of {wearable.name} with several people, or more than 31 days"
         raise InputError(member.path, cause, "Store its nights with `ingest`, or give it to `analyze`")
     heart = wear.night(whole)[0].heart
     return replace(heart, account=replace(heart.account, warnings=[*heart.account.warnings, *wear.doubts]))
 
 
 def read_marks(path: Path, legend: Legend, of_events: bool = False, zone: datetime.tzinfo | None = None) -> Marks:
+    if worn := recognise_wearable(on_disk(path)):
+        cause = f"it is an export of {worn[0].name}, whose own stages are no scoring"
+        raise InputError(path, cause, "Give the whole export as the recording, and they are shown as the device's")
     if found := recognise(path):
         export, role = found
         marks = export.read(path, Given(legend, zone)) if role in (Role.SCORING, Role.EVENTS) else None

@@ -17,7 +17,7 @@ from hypnobeat.readers.formats.tables.layout import top_headings
 from hypnobeat.readers.formats.time_columns import stamp_column
 from hypnobeat.schema import DeviceStage
 
-_NAME = r"(.+)_(\d{10}\.avro|\d{4}-\d\d-\d\d_[a-z-]+\.csv)"
+_NAME = r"([^/]+)_(\d{10}\.avro|\d{4}-\d\d-\d\d_[a-z-]+\.csv)"
 _LARGEST_AVRO_MB = 100
 _RESTING = {101: DeviceStage.ASLEEP, 102: DeviceStage.WAKE}
 
@@ -69,5 +69,5 @@ WEARABLE = Wearable(
     _reader,
     "Give the Avro files, or the tables that end in _pulse-rate.csv",
     names=_NAME,
-    folders=r"v\d|raw_data|digital_biomarkers|aggregated_per_minute|.+-[A-Z0-9]{10}|\d{4}-\d\d-\d\d|participant_data",
+    folders=r"v\d|raw_data|digital_biomarkers|aggregated_per_minute|[^/]+-[A-Z0-9]{10}|\d{4}-\d\d-\d\d|participant_data",
 )

@@ -47,9 +47,12 @@ class Wearable:
     advice: str
     """What to do if the files hold no heart signal."""
     names: str = ""
-    """A pattern of the names that it gives its files. Files that were renamed are not joined, lest people be."""
+    """A pattern of the names that it gives its files. Renamed files stay apart, as they may be other people's."""
     folders: str = ""
-    """A pattern of the names of folders and zips that are alike in everyone's export."""
+    """A pattern of the names of folders and zips that are alike in everyone's export.
+
+    In both patterns a name may follow that of its folder and a slash.
+    """
     siblings: str = ""
     """A pattern of the names of its other files, which are not needed."""
     is_one_recording: bool = False

@@ -95,7 +95,7 @@ def _read_sleep_table(member: Member) -> Iterator[Part]:
     if not is_staged:
         offsets = numbers(list(map(offset_seconds, table.columns["start_utc_offset"])))
         # Sleeps that Google took over from Fitbit have the offset 0 wherever they were.
-        yield LocalTimes(begin.with_offsets(offsets)[offsets != 0])
+        yield LocalTimes(begin.with_offsets(offsets)[np.abs(offsets) > 0])
 
 
 def _read_fitabase(member: Member) -> Iterator[Part]:
@@ -133,8 +133,8 @@ WEARABLE = Wearable(
     "Fitbit",
     _reader,
     "Give the whole Takeout, or its files heart_rate-<date>.json",
-    names=r"([a-z_]*heart_rate\w*|sleep|steps|calories|distance|altitude|\w+_minutes|UserSleep\w*)[-_][\d-]+\.(json|csv)"
-    r"|(heartrate_\w+|minuteSleep)_merged\.csv|daily_resting_heart_rate\.csv|(Daily )?Heart Rate Variability .*",
+    names=r"(heart_rate|sleep|UserSleep\w*)[-_]\d{4}-\d\d-\d\d\.(json|csv)|Global Export Data/.+"
+    r"|(heartrate_\w+|minuteSleep)_merged\.csv",
     folders=r"Takeout|Fitbit|Google Health|Global Export Data|Physical Activity|\w[\w ]*_GoogleData|Heart Rate[\w ]*"
     r"|Daily Resting Heart Rate|Sleep|user-site-export|takeout-\w+(-\d+)+(\.zip)?",
     siblings=r".+[-_ ]\d{4}-\d\d-\d\d\.json|\w+_merged\.csv",

@@ -87,6 +87,6 @@ WEARABLE = Wearable(
     "Garmin",
     _reader,
     "Give the day's wellness export, whose files end in _WELLNESS.fit",
-    names=r"\d+(_[A-Z_]+)?\.fit|.+@.+_\d+\.fit|[A-Z0-9]{8}\.fit|.*_sleepData\.json|(sleep|heart_?rates?|hr)?[_-]?[\d-]{10}\.json",
-    folders=r"DI[_-]CONNECT.*|UploadedFiles_.*|\d{4}-\d\d-\d\d(\.zip)?|\d{4}|GARMIN|Monitor(ing)?|Sleep",
+    names=r"\d{8,}(_[A-Z_]+)?\.fit|.+@.+_\d+\.fit|Monitor/.+|.*_sleepData\.json|(sleep|heart_?rates?)_[\d-]{10}\.json",
+    folders=r"DI[_-]Connect[^/]*|DI_CONNECT|UploadedFiles_[^/]*|\d{4}-\d\d-\d\d(\.zip)?|GARMIN|(Monitor(ing)?|Sleep)(/\d{4})?",
 )

@@ -50,7 +50,7 @@ def _read_ring(member: Member) -> Iterator[Part]:
         raise InputError(member.path, "it is an O2Ring's own file, and is cut short", COPY_AGAIN)
     records = np.frombuffer(data, np.uint8, count * _RECORD_BYTES, _HEADER_BYTES).reshape(count, -1)
     start = datetime.datetime(year, month, day, hour, minute, second, tzinfo=datetime.UTC).timestamp()
-    bpm = np.where(records[:, 2] == 0, records[:, 1], np.nan)
+    bpm = np.where(records[:, 2] != 255, records[:, 1], np.nan)
     yield Rates(Stamps(start + np.arange(count) * (seconds / count)), bpm)
 
 

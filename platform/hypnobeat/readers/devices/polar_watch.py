@@ -73,6 +73,6 @@ WEARABLE = Wearable(
     "Polar",
     _reader,
     "Turn on continuous heart rate, and give the whole download or its files 247ohr_*.json",
-    names=r"(247ohr|sleep_result)_.+\.json|[a-z_-]*\d{4}-\d\d-\d\d\.json",
+    names=r"(247ohr|sleep_result)_.+\.json|(sleep_)?\d{4}-\d\d-\d\d\.json",
     siblings=r".+-[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}\.(json|data)",
 )

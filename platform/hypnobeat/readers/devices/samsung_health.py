@@ -37,16 +37,11 @@ def _table(member: Member, prefix: str) -> InputTable:
     return replace(table, columns={name.removeprefix(prefix): cells for name, cells in table.columns.items()})
 
 
-def _moments(table: InputTable, column: str) -> Stamps:
-    table.require("time_offset")
-    offsets = numbers(list(map(offset_seconds, table.columns["time_offset"])))
-    return stamp_column(table, column).with_offsets(offsets)
-
-
 def _read_rates(member: Member) -> Iterator[Part]:
     table = _table(member, _OF_RATES)
-    stamps, bpm = _moments(table, "start_time"), table.numbers("heart_rate")
-    yield LocalTimes(stamps)
+    stamps, bpm = stamp_column(table, "start_time").in_utc(), table.numbers("heart_rate")
+    offsets = numbers(list(map(offset_seconds, column_or_blanks(table.columns, "time_offset"))))
+    yield LocalTimes(stamps.with_offsets(offsets)[np.isfinite(offsets)])
     devices, tags = (column_or_blanks(table.columns, name) for name in ("deviceuuid", "tag_id"))
     numbered = {device: number for number, device in enumerate(dict.fromkeys(devices), start=1)}
     sources = [
@@ -68,7 +63,7 @@ def _read_sleeps(member: Member) -> Iterator[Part]:
     table = _table(member, _OF_SLEEPS)
     table.require("start_time", "end_time")
     table = table.only(np.flatnonzero([bool(cell) for cell in table.columns["end_time"]]))
-    begin, end = _moments(table, "start_time"), _moments(table, "end_time")
+    begin, end = (stamp_column(table, name).in_utc() for name in ("start_time", "end_time"))
     if "stage" in table.columns:
         yield Spans.between(begin, end, [_STAGES.get(code, DeviceStage.UNKNOWN) for code in table.numbers("stage")])
     else:
@@ -79,7 +74,7 @@ WEARABLE = Wearable(
     "Samsung Health",
     _reader,
     "Give the whole download, or its file com.samsung.shealth.tracker.heart_rate.<date>.csv",
-    names=r".*com\.samsung\..+",
-    folders=r"jsons|files|com\.samsung\..+|[0-9a-f]",
+    names=r"([0-9a-f-]{8,}\.)?com\.samsung\..+|[0-9a-f]/.+\.binning_data\.json",
+    folders=r"jsons|files|com\.samsung\.[^/]+(/[0-9a-f])?",
     siblings=r".*com\.samsung\..+",
 )

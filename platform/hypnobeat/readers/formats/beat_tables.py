@@ -29,7 +29,8 @@ def read_beat_times(columns: Columns) -> Beats:
     if columns.absolute_times and not headed:
         time, start = columns.take_moments(column := columns.absolute_times[0], "times of the beats")
         if not (time % 1).any():
-            raise columns.error(f"column {column} has whole seconds, too coarse for beats", "Export the intervals too")
+            cause = f"it has no heart rates or intervals, and column {column} has whole seconds, too coarse for beats"
+            raise columns.error(cause, "Add a column rr_ms or hr_bpm")
     else:
         column = next(iter(headed or rising or columns.kinds))
         unit = stem_and_unit(column)[1] or 1.0

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hypnobeat.night import HeartRate, Moment
+from hypnobeat.night import LONGEST_RECORDING_S, HeartRate, Moment
 from hypnobeat.readers.formats.beat_tables import TIMES, from_the_start
 from hypnobeat.readers.formats.columns import Columns, unit_name
 from hypnobeat.readers.formats.heart_rates import heart_rate
 from hypnobeat.readers.formats.history import Doubt, LocalTimes, Part, Rates, column_or_blanks, grouped
 from hypnobeat.readers.formats.time_columns import stamp_column, stem_and_unit, unless_elapsed
+from hypnobeat.schema import DAY_S
 
 HEADING = re.compile(
     r"(hr|heart_?rate|puls(e|_?rate|e_?rate)?|herzfrequenz|fc|fréquence_cardiaque)(_?(bpm|1_min|count_min))?"
@@ -21,6 +22,9 @@ HEADING = re.compile(
 def read_heart_rate(columns: Columns) -> HeartRate:
     bpm = _rates(columns)
     time, start = _times(columns)
+    if start and start.days and time.max() > LONGEST_RECORDING_S:
+        cause = f"it spans {time.max() / DAY_S:.0f} days, which is too long for one recording"
+        raise columns.error(cause, "Sort its rows by time, and give it to `ingest` or `analyze`, which split it")
     kept = from_the_start(columns, time)
     return heart_rate(columns.path, time[kept], bpm[kept], start, columns.account("heart rate", is_timed=True))
 

@@ -117,9 +117,7 @@ class Wear:
             if end - first >= _FEWEST_SAMPLES and minutes[end - 1] - minutes[first] >= _SHORTEST_NIGHT_S
         ]
         if not found:
-            cause = (
-                f"it is {self.device}'s export, and on no day do its heart rates span an hour, as in daily summaries"
-            )
+            cause = f"it is an export of {self.device}, whose heart rates span an hour on no day, as in daily summaries"
             raise InputError(self.path, cause, "Export the single samples, of a night in which the device was worn")
         if left_out := days.size - len(found):
             self.doubts.append(f"days whose samples span under an hour were left out: {left_out:,}")

@@ -90,7 +90,9 @@ def _split_column(table: InputTable, column: str) -> tuple[np.ndarray, np.ndarra
     cells = table.columns[column]
     clock, offset, midnights = split_stamps(cells)
     if np.isnan(clock).any():
-        raise table.cell_error(int(np.argmax(np.isnan(clock))), column, "is no time of day", "Write it as HH:MM:SS")
+        raise table.cell_error(
+            int(np.argmax(np.isnan(clock))), column, "is no time of day", "Write it as HH:MM:SS, or remove the row"
+        )
     if not midnights and any(days_of(date_and_time(cells[0])[0])):
         row = next(row for row, cell in enumerate(cells) if not all(days_of(date_and_time(cell)[0])))
         raise table.cell_error(row, column, "has no date like those before it", "Correct it")
