@@ -55,7 +55,7 @@ def main() -> None:
     rng, rows = np.random.default_rng(0), []
     for cohort, time in recordings():
         intact = as_values(time)
-        periods = SleepPeriods.of(intact)
+        periods = SleepPeriods.scored_or_found(intact)
         expected = powers(intact, periods)
         for loss, night in damaged(time, rng).items():
             # Losing the last beats can shorten the night by an epoch.

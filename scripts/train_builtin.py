@@ -1,6 +1,6 @@
 """Trains the built-in models, scores them and writes their cards: `make models DATA=FOLDER`.
 
-FOLDER holds slpdb, ucddb, sleep-accel, apnea-ecg, hugcdn and mmash, as docs/builtin-models.md describes.
+FOLDER holds slpdb, ucddb, sleep-accel, apnea-ecg, hugcdn, mmash and nsrdb, as docs/builtin-models.md describes.
 """
 
 import argparse
@@ -12,23 +12,27 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from builtin import bed_detector, left_out, trust
+from builtin.coarse_stager import train_coarse
+from builtin.nights import read_cohort
 
-from hypnobeat import schema
 from hypnobeat.cluster import Cluster
-from hypnobeat.evaluation import scores
 from hypnobeat.evaluation.tables import table_cells
-from hypnobeat.models.base import Model, load_model
+from hypnobeat.models import expectations
 from hypnobeat.models.builtin import BUILTIN, builtin_folder
+from hypnobeat.models.staging.model import Stager
+from hypnobeat.sleep import search
+from hypnobeat.sleep.apnea import minute_labels
 from hypnobeat.steps.ingest import ingest
 from hypnobeat.steps.results import result_folder
 from hypnobeat.steps.study import run_study
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.store.rows import StoredRecord
-from hypnobeat.studies.saved import SavedExhibit
+from hypnobeat.studies.saved import SavedExhibit, SavedResult
 from hypnobeat.workspace import Workspace
 
 TRAINED_ON = {"staging": ["sleep-accel", "slpdb", "ucddb"], "apnea-minutes": ["apnea-ecg", "hugcdn", "slpdb", "ucddb"]}
-KEPT_TABLES = ("agreement", "cohorts", "subgroups", "architecture", "robustness", "minutes", "screening")
+WITH_AHI = ("apnea-ecg", "ucddb")
+KEPT_TABLES = ("agreement", "cohorts", "subgroups", "robustness", "minutes", "screening")
 HUGCDN = "HuGCDN2014-OXI (Juliá-Serdá, Navarro-Esteva and Ravelo-García 2023, doi:10.17632/cdxs63gdzc.1); CC BY 4.0"
 
 
@@ -39,15 +43,41 @@ def train(name: str, workspace: Workspace, cluster: Cluster) -> None:
         _exhibit("Training data", pd.DataFrame(_credits(workspace, TRAINED_ON[name]))),
         *(exhibit for exhibit in card.exhibits if exhibit.rows and Path(exhibit.file).stem in KEPT_TABLES),
     ]
-    if name == "staging":
-        days = Cohort.stored(workspace, "mmash").nights().records().values()
-        card.exhibits.append(_whole_days(load_model(trained), list(days)))
     shutil.rmtree(folder, ignore_errors=True)
     shutil.copytree(trained, folder, ignore=shutil.ignore_patterns("result.json"))
-    # Stored predictions are redone when this changes.
-    weights = b"".join(path.read_bytes() for path in sorted(folder.iterdir()))
-    card.run_id = f"built-in-{hashlib.sha256(weights).hexdigest()[:12]}"
     card.held_out = {}
+    card.write(folder)
+
+
+def complete(data: Path, cluster: Cluster) -> None:
+    """Adds the search for sleep periods, the stager for coarse watches, and what to expect in a new lab."""
+    cohorts = {name: read_cohort(data, name) for name in (*bed_detector.DAYS, *bed_detector.NIGHTS)}
+    staged, folder = trust.staged_records(cohorts), builtin_folder("staging")
+    periods, search_table = trust.fit_search(cohorts)
+    (coarse,) = train_coarse(cluster.map_all, staged, [np.ones(len(staged), bool)])
+    Stager.load(folder).with_coarse(coarse).save(folder)
+    staging, staging_tables = trust.score_staging(left_out.stagers_without(cluster.map_all, staged), cohorts)
+    labelled = [
+        record
+        for cohort in TRAINED_ON["apnea-minutes"]
+        for record in cohorts[cohort]
+        if (minute_labels(record.night) >= 0).any() and not record.is_official_test
+    ]
+    ahi, ahi_table = trust.score_ahi(left_out.detectors_without(cluster.map_all, labelled, WITH_AHI), cohorts)
+    expectations.Expectations(staging, periods, ahi).save()
+    _complete_card("staging", [*staging_tables, search_table, trust.score_coarse_watch(cluster.map_all, cohorts)])
+    _complete_card("apnea-minutes", [ahi_table])
+
+
+def _complete_card(name: str, tables: list[trust.Table]) -> None:
+    folder = builtin_folder(name)
+    card, titles = SavedResult.read(folder), {table.title for table in tables}
+    others = [exhibit for exhibit in card.exhibits if exhibit.title not in titles]
+    card.exhibits = [*(_exhibit(table.title, table.rows, table.caption) for table in tables), *others]
+    # Stored predictions are redone when this changes.
+    parts = [*sorted(set(folder.iterdir()) - {folder / "result.json"}), search.WEIGHTS, expectations.FILE]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in parts)).hexdigest()
+    card.run_id = f"built-in-{digest[:12]}"
     card.write(folder)
 
 
@@ -62,27 +92,6 @@ def _exhibit(title: str, table: pd.DataFrame, caption: str = "") -> SavedExhibit
     return SavedExhibit(title=title, caption=caption, file="", **table_cells(table))
 
 
-def _whole_days(stager: Model, nights: list[StoredRecord]) -> SavedExhibit:
-    counts = {}
-    for night in (night for night in nights if night["bed_time"] < night["rise_time"]):
-        hidden = {name: night[name] for name in night.variables} | {"bed_time": np.nan, "rise_time": np.nan}
-        asleep = stager.predict_night(hidden).labels > 0
-        onset = np.arange(asleep.size) * schema.EPOCH_S
-        in_bed = (onset >= night["bed_time"]) & (onset < night["rise_time"])
-        counts[night.name] = scores.confusion(in_bed, asleep, 2)
-    agreement = scores.Agreement(np.array(list(counts.values())), np.array(list(counts)), 0)
-    row = {
-        "Days of MMASH": len(counts),
-        "Out of bed, called sleep": agreement.estimate(lambda pooled: 1 - scores.specificity(pooled)).text(".1%"),
-        "In bed, called sleep": agreement.estimate(scores.sensitivity).text(".1%"),
-    }
-    caption = (
-        "Shares of all epochs, those without beats included, with the reported bed times hidden. "
-        "The search for sleep periods was tuned on these days."
-    )
-    return _exhibit("On whole days", pd.DataFrame([row]), caption)
-
-
 def _learning_set(apnea_ecg: Path, folder: Path) -> Path:
     """Apnea-ECG without its x records, so that its official test set stays a test."""
     folder.mkdir(exist_ok=True)
@@ -95,15 +104,16 @@ def _learning_set(apnea_ecg: Path, folder: Path) -> Path:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--model", choices=BUILTIN, help="Train only this one.")
+    parser.add_argument("--model", choices=BUILTIN, help="Train only this one's networks.")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, Cluster(workspace := Workspace(Path(scratch))) as cluster:
         for name in [given.model] if given.model else BUILTIN:
-            for cohort in [*TRAINED_ON[name], *["mmash"] * (name == "staging")]:
+            for cohort in TRAINED_ON[name]:
                 path = given.data / cohort
                 path = _learning_set(path, Path(scratch, cohort)) if cohort == "apnea-ecg" else path
                 ingest(workspace, cluster, cohort, path)
             train(name, workspace, cluster)
+        complete(given.data, cluster)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,15 @@ def say_reasons(heading: str, reasons: Mapping[str, str], limit: int = 50) -> No
         say("\n".join([f"{heading}:", *lines, *[f"  and {len(reasons) - limit:,} more."] * (len(reasons) > limit)]))
 
 
+def say_doubts(doubts: Mapping[str, str], limit: int = 10) -> None:
+    """A warning for each night that has a doubt."""
+    doubted = sorted((name, doubt) for name, doubt in doubts.items() if doubt)
+    for name, doubt in doubted[:limit]:
+        say(f"Warning: {name}: {doubt}.")
+    if len(doubted) > limit:
+        say(f"Warning: {len(doubted) - limit:,} more nights are in doubt. The column `doubt` says why.")
+
+
 def progress(items: Iterable[T], label: str, total: int) -> Iterator[T]:
     """Yield `items`, with a bar on a terminal."""
     if not _console().is_terminal:

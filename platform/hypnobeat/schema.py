@@ -10,6 +10,7 @@ import numpy as np
 
 FORMAT_VERSION = 1
 EPOCH_S = 30.0
+EPOCH_MIN = EPOCH_S / 60
 DAY_S = 86_400.0
 MAX_HR_STEP_S = 75.0
 """A longer step between two samples of heart rate is a hole."""

@@ -55,7 +55,7 @@ def predicted(model_name: str, night: Values) -> np.ndarray:
     """A label for each epoch, with the whole night judged whatever its rhythm."""
     model = builtin_model(model_name)
     features = [feature_set.compute(night) for feature_set in model.feature_sets]
-    labels = model.predict_within(SleepPeriods.whole(night["n_epochs"]), features).labels
+    labels = model.predict_within(SleepPeriods.whole(night), features).labels
     return labels.repeat(2 if model.per == "minute" else 1)[: night["n_epochs"]]
 
 

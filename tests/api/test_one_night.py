@@ -39,7 +39,8 @@ def beat_file(tmp_path):
 def test_the_built_in_models_are_small_and_blind_to_the_official_test_set():
     assert sum(path.stat().st_size for name in BUILTIN for path in builtin_folder(name).iterdir()) < 3e6
     assert not any(builtin_card(name)["simulated"] for name in BUILTIN)
-    assert ["apnea-ecg", "35"] in [row[:2] for row in builtin_card("apnea-minutes")["exhibits"][0]["rows"]]
+    training = next(own for own in builtin_card("apnea-minutes")["exhibits"] if own["title"] == "Training data")
+    assert ["apnea-ecg", "35"] in [row[:2] for row in training["rows"]]
 
 
 def test_every_form_of_a_night_gives_the_same_stages(beat_file):

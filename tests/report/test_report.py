@@ -73,7 +73,7 @@ def test_it_opens_with_findings_and_folds_a_paper_to_its_verdict(page):
         *("findings", "comparisons", "papers")
     ]
     findings = page.inner_text("#findings")
-    assert "Scored, 5 nights\tPredicted, 1 night" in findings and "by scored and predicted stage" in findings
+    assert "Scored, 5 nights\tEstimated, 1 night" in findings and "by scored and predicted stage" in findings
     assert "kappa" in page.inner_text("#papers summary").lower() and not page.is_visible("#papers table")
     assert page.is_visible("#comparisons img")
 

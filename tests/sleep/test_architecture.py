@@ -80,3 +80,9 @@ def test_four_and_five_classes_give_the_declared_figures_alike():
     assert four.items() <= five.items()
     with pytest.raises(ValueError, match="classes=5"):
         sleep_architecture(stages)
+
+
+def test_scored_latency_counts_from_going_to_bed():
+    night = hypnobeat.make_night(rr=[980, 1020] * 3600, stages=["W"] * 140 + ["N2"] * 100).assign(bed_time=3600.0)
+    measures = hypnobeat.sleep_architecture(night).iloc[0]
+    assert (measures.sleep_latency, measures.time_in_bed) == (10, 60)

@@ -7,9 +7,9 @@ from scipy.special import softmax
 
 from hypnobeat.cluster import Cluster
 from hypnobeat.evaluation import folds, scores
-from hypnobeat.models.by_period import Scope
 from hypnobeat.models.network import ensembles
 from hypnobeat.models.network.ensembles import Ensemble
+from hypnobeat.models.scope import Scope
 from hypnobeat.models.staging.features import StagingFeatures
 from hypnobeat.models.staging.model import Stager
 from hypnobeat.models.staging.settings import Recipe

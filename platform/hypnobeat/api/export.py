@@ -42,9 +42,10 @@ def _stored_hrv(workspace: Workspace, cohorts: Sequence[str]) -> pd.DataFrame | 
     from hypnobeat.steps.hrv import hrv_frame
 
     tall = pd.concat([hrv_frame(cohort, "part", list(night_measures())) for cohort in stored])
-    wide = tall.pivot(index=["cohort", "record", "stages"], columns="stage", values=list(night_measures()))
+    wide = tall.pivot(index=["cohort", "record", "stages", "doubt"], columns="stage", values=list(night_measures()))
     wide.columns = [f"hrv_{measure}_{stage}".removesuffix("_ALL") for measure, stage in wide.columns]
-    return wide.reset_index("stages").rename(columns={"stages": "hrv_stages"})
+    wide["hrv_doubt"] = wide.index.get_level_values("doubt")
+    return wide.droplevel("doubt").reset_index("stages").rename(columns={"stages": "hrv_stages"})
 
 
 def _beside(block: pd.DataFrame, hrv: pd.DataFrame) -> pd.DataFrame:

@@ -9,11 +9,15 @@ import xarray as xr
 
 from hypnobeat.api.datasets import values_of
 from hypnobeat.errors import HypnobeatError
+from hypnobeat.models.base import Prediction, probability_names
 from hypnobeat.models.builtin import builtin_model
 from hypnobeat.models.by_period import main_period
+from hypnobeat.models.staging.totals import ESTIMATES
+from hypnobeat.schema import EPOCH_S
 from hypnobeat.settings import suggest
 from hypnobeat.sleep import architecture
 from hypnobeat.sleep.stages import CLASS_NAMES
+from hypnobeat.sleep.stretches import in_bed_only
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,7 +80,9 @@ def sleep_architecture(dataset: xr.Dataset, *, stage: str = "stage") -> pd.DataF
     Returns
     -------
     A row for each record, from its longest sleep period; or for one night's predicted stages, a row for each period.
-    Times are in minutes, and a value that a night does not define is NaN.
+    Times are in minutes, and a value that a night does not define is NaN. Scored stages count from `bed_time` to
+    `rise_time`, where those are known. Counts of predicted stages are biased, so one night's rows also have the
+    estimates of `stage_sleep`, and `in_doubt`. A cohort has `staging_<measure>_estimate` and `staging_doubt`.
 
     Examples
     --------
@@ -86,7 +92,7 @@ def sleep_architecture(dataset: xr.Dataset, *, stage: str = "stage") -> pd.DataF
     75.0
     """
     if _is_staging(dataset):
-        return _by_period(_labels(dataset), dataset["period"].values)
+        return _by_period(_prediction(dataset))
     names = tuple(dataset[stage].attrs.get("flag_meanings", "").split()[1:]) if stage in dataset else ()
     if names not in (CLASS_NAMES[4], CLASS_NAMES[5]):
         raise HypnobeatError(f"'{stage}' holds no hypnogram. Use 'stage', or 'staging_prediction' after `predict`.")
@@ -97,23 +103,35 @@ def sleep_architecture(dataset: xr.Dataset, *, stage: str = "stage") -> pd.DataF
 
     periods = [name for name in [stage.replace("prediction", "period")] if name != stage and name in dataset]
 
+    bounds = [name for name in ("bed_time", "rise_time") if name in dataset]
+
     def of_record(night: xr.Dataset) -> dict[str, float]:
-        labels = night[stage].values
+        labels = _in_bed(night, stage)
         if periods and (number := night[periods[0]].values).max(initial=0) > 0:
             labels = labels[number == main_period(labels, number)]
         return architecture.sleep_architecture(labels, classes=classes)
 
-    return map_nights(dataset, of_record, [stage, *periods])
+    return map_nights(dataset, of_record, [stage, *periods, *bounds])
 
 
 def _of_one_night(night: xr.Dataset, stage: str, classes: Literal[4, 5]) -> pd.DataFrame:
     if (night[stage].values >= 0).any():
-        measures = architecture.sleep_architecture(night[stage].values, classes=classes)
+        measures = architecture.sleep_architecture(_in_bed(night, stage), classes=classes)
         return pd.DataFrame([measures], pd.Index([night["record"].item()], name="record"))
     warnings.warn("The night has no scored stages, so its sleep architecture is predicted.", stacklevel=3)
     prediction = builtin_model("staging").predict_night(values_of(night))
-    assert prediction.period is not None
-    return _by_period(prediction.labels, prediction.period)
+    for name in ("not_judged", "doubt", "other_doubts"):
+        if reason := prediction.summary[name]:
+            warnings.warn(f"The predicted architecture is missing or in doubt: {reason}.", stacklevel=3)
+    return _by_period(prediction)
+
+
+def _in_bed(night: xr.Dataset, stage: str) -> np.ndarray:
+    labels = night[stage].values
+    bounds = {name: night[name].item() for name in ("bed_time", "rise_time") if name in night}
+    # A hypnogram that was cut along its epochs no longer starts at time 0.
+    first_s = EPOCH_S * int(night["epoch"][0]) if labels.size else 0
+    return in_bed_only(labels, {name: time - first_s for name, time in bounds.items()} | {"n_epochs": labels.size})
 
 
 def _is_staging(dataset: xr.Dataset) -> bool:
@@ -125,6 +143,15 @@ def _labels(staging: xr.Dataset) -> np.ndarray:
     return np.select([names == name for name in CLASS_NAMES[4]], list(range(4)), -1)
 
 
-def _by_period(labels: np.ndarray, number: np.ndarray) -> pd.DataFrame:
-    rows = builtin_model("staging").period_summaries(labels, number, "")
-    return pd.DataFrame(rows).drop(columns="not_judged").set_index("period")
+def _prediction(staging: xr.Dataset) -> Prediction:
+    names = probability_names(builtin_model("staging"))
+    probabilities = np.column_stack([staging[name].values for name in names])
+    summary = {str(name): value.item() for name, value in staging.data_vars.items() if not value.ndim}
+    return Prediction(_labels(staging), probabilities, summary, staging["period"].values)
+
+
+def _by_period(prediction: Prediction) -> pd.DataFrame:
+    rows = pd.DataFrame(builtin_model("staging").summaries_of(prediction)).set_index("period")
+    counted = [*(variable.name for variable in architecture.ARCHITECTURE), "start_s", "end_s"]
+    rows["in_doubt"] = (rows["doubt"] != "").astype(int)
+    return rows[[*counted, *(variable.name for variable in ESTIMATES), "missing_time", "in_doubt"]]

@@ -29,6 +29,7 @@ def read_night(
     *,
     channel: str | None = None,
     fs: float | None = None,
+    timezone: str | None = None,
 ) -> xr.Dataset:
     """Read one recording: an ECG, beat times, RR intervals or a watch's heart rate.
 
@@ -42,6 +43,8 @@ def read_night(
         The ECG channel's label, where it is not recognised or is not the one wanted.
     fs
         The sampling rate in Hz of an ECG in a text file without times.
+    timezone
+        Where it was recorded, such as `"Europe/Berlin"`. It sets a file's UTC times against local ones.
 
     Returns
     -------
@@ -57,7 +60,8 @@ def read_night(
     (301, 246.0)
     """
     scoring = None if hypnogram is None else Path(hypnogram).expanduser()
-    record, night = read_recording(Path(path).expanduser(), scoring, Reading(channel=channel, fs=fs))
+    reading = Reading(channel=channel, fs=fs, timezone=timezone)
+    record, night = read_recording(Path(path).expanduser(), scoring, reading)
     values = night_values(record, night, {}, NightCleaning())
     if warning := values.get("reading_warning"):
         warnings.warn(f"{path}: {warning}", stacklevel=2)

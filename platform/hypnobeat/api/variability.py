@@ -1,5 +1,6 @@
 """Heart rate variability by night, by sleep stage and by sleep cycle."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
@@ -43,7 +44,8 @@ def night_hrv(
     -------
     A column for each measure, after `minutes`, the number of 5-minute `windows` that were usable, the night's
     `irregular_share`, the number of `spectral_windows` that had no long hole, and the `coverage` by accepted
-    intervals. From an irregular share of 0.3 the values describe an arrhythmia, and not the control of the heart.
+    intervals. Only sinus beats count. `in_doubt` is 1 if the values may mislead or are withheld, and then
+    `attrs["doubt"]` and a warning say why.
 
     Examples
     --------
@@ -67,6 +69,10 @@ def night_hrv(
         index = pd.Index(CLASS_NAMES[4] if by == "stage" else 1 + np.arange(columns["minutes"].size), name=by)
     frame = pd.DataFrame(columns, index)
     frame.insert(list(columns).index("windows") + 1, "irregular_share", hrv.irregular_share)
+    # The frame holds only numbers, so that it can be averaged or subtracted as a whole.
+    frame["in_doubt"], frame.attrs["doubt"] = int(bool(hrv.doubt)), hrv.doubt
+    if hrv.doubt:
+        warnings.warn(f"The night's HRV is in doubt: {hrv.doubt}.", stacklevel=2)
     frame.attrs["stages"] = source
     frame.attrs["bands"] = dict(in_use)
     return frame

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hypnobeat.beats.heart_rate import longest_bridged_step
 from hypnobeat.schema import EPOCH_S, MAX_HR_STEP_S, Flag, Values, is_measured
 
 MIN_COVERAGE = 1 / 3
@@ -13,26 +14,32 @@ def has_beats(night: Values) -> bool:
     return bool(night["n_beats"] > 0)
 
 
-def rate_each_second(night: Values) -> tuple[np.ndarray, np.ndarray]:
+def plausible_intervals(night: Values) -> np.ndarray:
+    """Marks the intervals that a heart could have given, ectopic ones included."""
+    rr, flag = night["rr"], night["rr_flag"]
+    return (is_measured(flag) | (flag == Flag.MARKED_ABNORMAL)) & (rr > _PLAUSIBLE_MS[0]) & (rr < _PLAUSIBLE_MS[1])
+
+
+def rate_each_second(night: Values, longest_step: float = MAX_HR_STEP_S) -> tuple[np.ndarray, np.ndarray]:
     """The seconds that a night of heart rate alone covers, and the length in ms of a heartbeat at each."""
     time, bpm = night["hr_time"], night["hr_bpm"]
     seconds = np.arange(0.5, night["n_epochs"] * EPOCH_S)
     steps = np.diff(time, prepend=-np.inf, append=np.inf)
-    seconds = seconds[steps[np.searchsorted(time, seconds)] <= MAX_HR_STEP_S]
+    seconds = seconds[steps[np.searchsorted(time, seconds)] <= longest_step]
     return seconds, np.interp(seconds, time, 60_000 / bpm) if seconds.size else seconds
 
 
-def epoch_pulse(night: Values) -> tuple[np.ndarray, np.ndarray]:
+def epoch_pulse(night: Values, longest_step: float | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Each epoch's heart rate in beats a minute, NaN if it is not usable, and the share of it that is covered.
 
     It does not depend on the cohort's cleaning, which would take an irregular rhythm for a broken recording.
+    Heart rates that are further apart than `longest_step` leave a hole. By default that depends on the device's step.
     """
     if has_beats(night):
-        rr, flag = night["rr"], night["rr_flag"]
-        kept = (is_measured(flag) | (flag == Flag.MARKED_ABNORMAL)) & (rr > _PLAUSIBLE_MS[0]) & (rr < _PLAUSIBLE_MS[1])
+        rr, kept = night["rr"], plausible_intervals(night)
         time, seconds, beats = night["beat_time"][kept], rr[kept] / 1000, np.ones(kept.sum())
     else:
-        time, rr = rate_each_second(night)
+        time, rr = rate_each_second(night, longest_step or longest_bridged_step(night))
         seconds, beats = np.ones(time.size), 1000 / rr
     epoch, epochs = (time // EPOCH_S).astype(np.int64), night["n_epochs"]
     covered, count = (np.bincount(epoch, weights, epochs)[:epochs] for weights in (seconds, beats))

@@ -7,16 +7,18 @@ from typing import Literal
 import numpy as np
 
 from hypnobeat.beats.correction import corrected
-from hypnobeat.beats.pulse import epoch_pulse, has_beats
-from hypnobeat.beats.rhythm import IRREGULAR_NIGHT_SHARE, irregular_epochs, irregular_share
+from hypnobeat.beats.ectopy import hrv_problem
+from hypnobeat.beats.pulse import has_beats
 from hypnobeat.features.bands import STANDARD_BANDS, Bands
 from hypnobeat.features.declarations import Feature, declared_features
 from hypnobeat.features.window_features import features_in, measured
 from hypnobeat.features.windows import Windows
 from hypnobeat.hrv.windowed import Windowed
-from hypnobeat.schema import EPOCH_S, Flag, Values
+from hypnobeat.schema import EPOCH_S, Flag, Rhythm, Values
+from hypnobeat.sleep import checks
 from hypnobeat.sleep.cycles import sleep_cycles
 from hypnobeat.sleep.periods import SleepPeriods
+from hypnobeat.sleep.search import SHORTEST_EPOCHS
 from hypnobeat.sleep.stages import CLASS_NAMES
 
 By = Literal["stage", "cycle"] | None
@@ -50,16 +52,22 @@ class NightHrv:
     def __init__(
         self, night: Values, names: Sequence[str], periods: SleepPeriods | None = None, bands: Bands = STANDARD_BANDS
     ) -> None:
-        self._names, self._periods = names, periods or SleepPeriods.of(night)
-        used, irregular = self._periods.inside, irregular_epochs(night)
-        self.irregular_share = irregular_share(irregular[used])
-        # A bout of fibrillation would swamp the rest. A night that is mostly such is marked, and measured as it is.
-        if self.irregular_share < IRREGULAR_NIGHT_SHARE:
-            used = used & (irregular != 1)
+        self._names, self._periods = names, periods or SleepPeriods.scored_or_found(night)
+        heart, inside = self._periods.heart, self._periods.inside
+        self.irregular_share = heart[inside].irregular_share
+        used = inside & ~without_hrv(heart.rhythm)
+        self.doubts = _doubts(night, self._periods)
+        if has_beats(night) and (problem := hrv_problem(night, used)):
+            used, self.doubts = np.zeros_like(used), [f"its HRV is withheld, because {problem}"]
         time, rr, flag = corrected(night["beat_time"], night["rr"], night["rr_flag"])
         epoch = (time // EPOCH_S).astype(np.int64).clip(max=used.size - 1)
         self._series = Windows(bands=bands).accepted(time, rr, np.where(used[epoch], flag, Flag.NO_INTERVAL))
-        self._bpm = None if has_beats(night) else np.where(used, epoch_pulse(night)[0], np.nan)
+        self._bpm = None if has_beats(night) else np.where(used, heart.bpm, np.nan)
+
+    @property
+    def doubt(self) -> str:
+        """Why the values may mislead or are withheld, or "" if nothing is amiss."""
+        return "; ".join(self.doubts)
 
     def whole(self) -> Columns:
         spans = [period.epochs for period in self._periods.periods]
@@ -135,6 +143,25 @@ class NightHrv:
         start, stop = (np.searchsorted(self._series.t, edge * EPOCH_S) for edge in bounds.T)
         windows = replace(self._series, start=start, stop=stop)
         return windows, windows.covered_s >= _MIN_COVERAGE * WINDOW_EPOCHS * EPOCH_S
+
+
+def without_hrv(rhythm: np.ndarray) -> np.ndarray:
+    """Marks the epochs that have no sinus beats. Those with frequent ectopic beats still have some."""
+    return (rhythm > Rhythm.SINUS) & (rhythm != Rhythm.ECTOPY)
+
+
+def _doubts(night: Values, found: SleepPeriods) -> list[str]:
+    doubts = [doubt for period in found.periods for doubt in period.doubts]
+    # Nobody takes the values of a short recording for those of a night.
+    is_long = found.inside.sum() >= SHORTEST_EPOCHS
+    problems = [period.problem for period in found.periods if period.problem]
+    if problems and is_long:
+        doubts.append(f"the values may not be those of sleep, because {problems[0]}")
+    else:
+        doubts += checks.masking_doubts(found.heart[found.inside])
+    if is_long and not night["n_staged"]:
+        doubts += checks.age_doubts(night)
+    return list(dict.fromkeys(doubts))
 
 
 def _tiles(spans: Sequence[slice]) -> np.ndarray:

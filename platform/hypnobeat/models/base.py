@@ -88,6 +88,15 @@ def prediction_values(model: Model, prediction: Prediction) -> dict[str, Any]:
     return {"prediction": prediction.labels, **probabilities, "period": prediction.period, **prediction.summary}
 
 
+def stored_prediction(model: Model, series: Values, summary: Mapping[str, Any]) -> Prediction:
+    """The reverse of `prediction_values`, for a model that labels epochs or minutes."""
+    labels = series["prediction"]
+    probabilities = np.column_stack([series[name] for name in probability_names(model)])
+    # The first release stored no periods, since it took the whole recording for one.
+    period = series["period"] if "n_periods" in summary else np.ones(labels.size, np.int8)
+    return Prediction(labels, probabilities, summary, period)
+
+
 def prediction_frame(model: Model, labels: np.ndarray, probabilities: np.ndarray) -> "pd.DataFrame":
     """`onset_s`, `prediction` and the probabilities, for the rows that have a label."""
     import pandas as pd

@@ -1,120 +1,205 @@
 """Models that judge each sleep period of a recording on its own, since they set every row against its night."""
 
-import json
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
-from typing import Any, ClassVar, Self
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
-from hypnobeat.beats.pulse import has_beats
+from hypnobeat.beats.epoch_heart import EpochHeart
+from hypnobeat.beats.heart_rate import Signal
 from hypnobeat.models.base import NOT_JUDGED, ROW_S, Model, Prediction
+from hypnobeat.models.scope import Scope
 from hypnobeat.schema import EPOCH_S, Values, Variable, read_values
-from hypnobeat.sleep.periods import SleepPeriods
+from hypnobeat.sleep import checks
+from hypnobeat.sleep.periods import Basis, Period, SleepPeriods
 
-_FILE = "scope.json"
-PERIOD_VARIABLES = (Variable("n_periods", None, "int32", "", "number of sleep periods"), NOT_JUDGED)
+PERIOD_VARIABLES = (
+    Variable("n_periods", None, "int32", "", "number of sleep periods"),
+    NOT_JUDGED,
+    Variable("doubt", None, "str", "", "why the values of the longest sleep period may be wrong"),
+    Variable("other_doubts", None, "str", "", "the same for the other sleep periods"),
+    Variable("bounds_from", None, "str", "", "what set the sleep periods' bounds"),
+    Variable("step_s", None, "float64", "s", "usual time between measurements of the heart rate; 0 for beats"),
+    Variable("missing_time", None, "float64", "min", "time of the longest sleep period that has no prediction"),
+)
 
 
 @dataclass(frozen=True)
-class Scope:
-    """The recordings that a model serves. The defaults are those of a model that was saved without a scope."""
+class PredictedPeriod:
+    """One period's rows of a prediction, with what bears on how far its totals can be trusted."""
 
-    beats: bool = True
-    heart_rate: bool = False
-    finds_periods: bool = False
-    """Without this, any recording is taken for one night, and none is declined."""
-
-    @classmethod
-    def learnt_from(cls, nights: Iterable[Values]) -> Self:
-        kinds = {has_beats(night) for night in nights}
-        return cls(beats=True in kinds, heart_rate=False in kinds, finds_periods=True)
-
-    def problem(self, night: Values) -> str:
-        if has_beats(night):
-            return "" if self.beats else "it has beats, and the model learnt from heart rate alone"
-        return "" if self.heart_rate else "it has heart rate alone, and the model needs beats"
-
-    def save(self, folder: Path) -> None:
-        (folder / _FILE).write_text(json.dumps(asdict(self)))
-
-    @classmethod
-    def load(cls, folder: Path) -> Self:
-        return cls(**json.loads((folder / _FILE).read_text())) if (folder / _FILE).exists() else cls()
+    labels: np.ndarray
+    probabilities: np.ndarray
+    signal: Signal
+    is_start_found: bool = False
+    is_end_found: bool = False
+    """Whether the heart alone placed this bound."""
+    is_doubted: bool = False
 
 
 class PeriodModel(Model):
     """Its summary is that of the longest period that it judged."""
 
-    awake_label: ClassVar[int] = -1
-    """The label of the rows outside all periods."""
     scope: Scope
+    awake_probabilities: ClassVar[np.ndarray | None] = None
+    """For the rows outside all periods: the probabilities if the person is awake, then those if not."""
 
     @abstractmethod
-    def predict_period(self, features: Sequence[Values]) -> tuple[np.ndarray, np.ndarray]:
+    def predict_period(self, features: Sequence[Values], heart: EpochHeart) -> tuple[np.ndarray, np.ndarray]:
         """The labels and the probabilities for one period's rows of the features."""
 
     @abstractmethod
-    def summarise(self, labels: np.ndarray) -> dict[str, float]:
-        """The values that follow from one period's labels."""
+    def summarise(self, period: PredictedPeriod) -> dict[str, float]:
+        """The values that follow from one period's prediction."""
+
+    def untried(self, night: Values) -> list[str]:
+        """The ways in which this night is unlike all that the model was tested on."""
+        return checks.age_doubts(night)
 
     def predict(self, night: Values, features: Sequence[Values]) -> Prediction:
-        found = SleepPeriods.of(night) if self.scope.finds_periods else SleepPeriods.whole(night["n_epochs"])
-        return self.predict_within(self.served(found, night), features)
+        return self.predict_within(self.served(SleepPeriods.of(night), night), features)
 
     def served(self, found: SleepPeriods, night: Values) -> SleepPeriods:
-        if problem := self.scope.problem(night):
-            unserved = [replace(period, problem=problem) for period in found.periods]
-            return SleepPeriods(unserved, np.zeros_like(found.awake))
-        return found
+        """The periods with this model's own problems and doubts."""
+        served, periods = self.scope.periods(night, found), []
+        for period in served.periods:
+            doubts = [*period.doubts, *checks.masking_doubts(served.heart[period.epochs]), *self.untried(night)]
+            periods.append(replace(period, doubts=() if period.problem else tuple(doubts)))
+        return replace(served, periods=periods)
 
     def predict_within(self, found: SleepPeriods, features: Sequence[Values]) -> Prediction:
-        step = round(ROW_S[self.per] / EPOCH_S)
-        labels = np.where(found.awake[::step], self.awake_label, -1).astype(np.int8)
-        probabilities = np.where(labels[:, None] >= 0, np.eye(len(self.classes))[labels], np.nan)
-        number, problems = np.zeros(labels.size, np.int8), {}
-        tables = [
-            (read_values(values, [variable.name for variable in of.variables]), str(of.variables[0].dim))
-            for values, of in zip(features, self.feature_sets, strict=True)
-        ]
+        labels, probabilities = self._outside_periods(found)
+        number, problems, doubts = np.zeros(labels.size, np.int8), {}, {}
+        tables = self._without_masked(features, found.heart) if found.any_judged else []
         for position, period in enumerate(found.periods, start=1):
             rows = _rows(period.epochs, self.per)
             number[rows], labels[rows], probabilities[rows] = position, -1, np.nan
             if not period.problem:
-                epochs = slice(rows.start * step, rows.stop * step)
-                within = [{name: column[_rows(epochs, dim)] for name, column in table.items()} for table, dim in tables]
-                labels[rows], probabilities[rows] = self.predict_period(within)
+                labels[rows], probabilities[rows] = self._judge(period, found.heart, tables)
             if not (labels[rows] >= 0).any():
                 problems[position] = period.problem or "too few of its beats are usable"
-        several = len(found.periods) > 1
-        not_judged = "; ".join(f"period {position}: " * several + text for position, text in problems.items())
-        summary: dict[str, Any] = self.summarise(labels[number == main_period(labels, number)])
-        summary |= {"n_periods": len(found.periods), "not_judged": not_judged}
-        return Prediction(labels, probabilities, summary, number)
+            elif period.doubts:
+                doubts[position] = "; ".join(period.doubts)
+        main = main_period(labels, number)
+        summary: dict[str, Any] = {
+            "n_periods": len(found.periods),
+            "not_judged": _listed(problems, len(found.periods)),
+            "doubt": doubts.pop(main, ""),
+            "other_doubts": _listed(doubts, len(found.periods)),
+            "bounds_from": str(found.periods[0].basis),
+            "step_s": found.heart.step_s,
+        }
+        totals = self._totals(Prediction(labels, probabilities, summary, number), main)
+        return Prediction(labels, probabilities, totals | summary, number)
 
     def summaries_of(self, prediction: Prediction) -> list[dict[str, Any]]:
+        """A row for each period, from a prediction that was just made or was stored by any release."""
         assert prediction.period is not None
-        return self.period_summaries(prediction.labels, prediction.period, str(prediction.summary["not_judged"]))
-
-    def period_summaries(self, labels: np.ndarray, number: np.ndarray, not_judged: str) -> list[dict[str, Any]]:
-        """A row for each period, from a prediction's labels and period numbers."""
+        labels, number, summary = prediction.labels, prediction.period, prediction.summary
         summaries = []
         for position in range(1, max(1, number.max(initial=0)) + 1):
             rows = np.flatnonzero(number == position)
             start, end = ((rows[[0, -1]] + [0, 1]) * ROW_S[self.per]).tolist() if rows.size else (np.nan, np.nan)
-            reason = "" if (labels[rows] >= 0).any() else not_judged
-            where = {"period": position, "start_s": start, "end_s": end, "not_judged": reason}
-            summaries.append(self.summarise(labels[rows]) | where)
+            is_judged = (labels[rows] >= 0).any()
+            context = {
+                "period": position,
+                "start_s": start,
+                "end_s": end,
+                "bounds_from": summary.get("bounds_from", ""),
+                "step_s": summary.get("step_s", np.nan),
+                "not_judged": "" if is_judged else _of_period(str(summary.get("not_judged", "")), position),
+                "doubt": _doubt(prediction, position),
+            }
+            summaries.append(self._totals(prediction, position) | context)
         return summaries
 
+    def judge_period(self, night: Values, period: Period, heart: EpochHeart) -> tuple[np.ndarray, np.ndarray]:
+        """One period's labels and probabilities, with no check and no summary."""
+        features = [feature_set.compute(night) for feature_set in self.feature_sets]
+        return self._judge(period, heart, self._without_masked(features, heart))
 
-def _rows(epochs: slice, per: str) -> slice:
-    step = round(ROW_S[per] / EPOCH_S)
-    return slice(epochs.start // step, -(-epochs.stop // step))
+    def _without_masked(self, features: Sequence[Values], heart: EpochHeart) -> list[dict[str, np.ndarray]]:
+        """Masked rows become holes, so that they cannot colour their neighbours or the night's usual values."""
+        tables = []
+        for values, of in zip(features, self.feature_sets, strict=True):
+            table = read_values(values, [variable.name for variable in of.variables])
+            if heart.masked.any():
+                masked = _masked_rows(heart, str(of.variables[0].dim))
+                table = {name: np.where(masked, np.nan, column) for name, column in table.items()}
+            tables.append(table)
+        return tables
+
+    def _outside_periods(self, found: SleepPeriods) -> tuple[np.ndarray, np.ndarray]:
+        p_awake = found.p_awake[:: _epochs_in_a_row(self.per)]
+        if self.awake_probabilities is None:
+            return np.full(p_awake.size, -1, np.int8), np.full((p_awake.size, len(self.classes)), np.nan)
+        labels = np.where(np.isnan(p_awake), -1, self.awake_probabilities[0].argmax()).astype(np.int8)
+        return labels, np.column_stack([p_awake, 1 - p_awake]) @ self.awake_probabilities
+
+    def _judge(
+        self, period: Period, heart: EpochHeart, tables: Sequence[Mapping[str, np.ndarray]]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        rows, step = _rows(period.epochs, self.per), _epochs_in_a_row(self.per)
+        epochs = slice(rows.start * step, rows.stop * step)
+        within = [
+            {name: column[_rows(epochs, str(of.variables[0].dim))] for name, column in table.items()}
+            for table, of in zip(tables, self.feature_sets, strict=True)
+        ]
+        labels, probabilities = self.predict_period(within, heart[epochs])
+        masked = _masked_rows(heart[epochs], self.per)
+        return np.where(masked, -1, labels), np.where(masked[:, None], np.nan, probabilities)
+
+    def _totals(self, prediction: Prediction, position: int) -> dict[str, float]:
+        assert prediction.period is not None
+        rows, summary = prediction.period == position, prediction.summary
+        is_found = summary.get("bounds_from") == Basis.HEART
+        period = PredictedPeriod(
+            prediction.labels[rows],
+            prediction.probabilities[rows],
+            Signal.of_step(float(summary.get("step_s", 0))),
+            is_start_found=is_found and not rows[0],
+            is_end_found=is_found and not rows[-1],
+            is_doubted=bool(_doubt(prediction, position)),
+        )
+        return self.summarise(period) | {"missing_time": float((period.labels < 0).sum() * ROW_S[self.per] / 60)}
 
 
 def main_period(labels: np.ndarray, number: np.ndarray) -> int:
     """The number of the period with the most labels."""
     return 1 + int(np.bincount(number[(labels >= 0) & (number > 0)] - 1, minlength=1).argmax())
+
+
+def _doubt(prediction: Prediction, position: int) -> str:
+    assert prediction.period is not None
+    if position == main_period(prediction.labels, prediction.period):
+        return str(prediction.summary.get("doubt", ""))
+    return _of_period(str(prediction.summary.get("other_doubts", "")), position)
+
+
+def _listed(texts: Mapping[int, str], periods: int) -> str:
+    """The periods' texts as the one that a night stores. `_of_period` takes it apart."""
+    if periods == 1:
+        return texts.get(1, "")
+    return "; ".join(f"period {position}: {text}" for position, text in texts.items())
+
+
+def _of_period(listed: str, position: int) -> str:
+    if not listed.startswith("period "):
+        return listed
+    parts = (part.partition(": ") for part in f"; {listed}".split("; period ")[1:])
+    return next((text for number, _, text in parts if number == str(position)), "")
+
+
+def _masked_rows(heart: EpochHeart, per: str) -> np.ndarray:
+    return np.logical_or.reduceat(heart.masked, np.arange(0, heart.masked.size, _epochs_in_a_row(per)))
+
+
+def _epochs_in_a_row(per: str) -> int:
+    return round(ROW_S[per] / EPOCH_S)
+
+
+def _rows(epochs: slice, per: str) -> slice:
+    step = _epochs_in_a_row(per)
+    return slice(epochs.start // step, -(-epochs.stop // step))

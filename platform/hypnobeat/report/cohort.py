@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hypnobeat.plotting import BLUE, panels
-from hypnobeat.report.findings import quartiles
+from hypnobeat.report.findings import doubts, quartiles
 from hypnobeat.schema import Flag, Stage
 
 _ATTRIBUTES = {"age": "Age (years)", "bmi": "BMI (kg/m²)", "weight": "Weight (kg)", "ahi": "AHI (1/h)", "psqi": "PSQI"}
@@ -107,7 +107,8 @@ def night_table(nights: pd.DataFrame) -> pd.DataFrame:
         values = factor * nights.get(name, pd.Series(np.nan, nights.index))
         return values.map(f"{{:{form}}}".format, na_action="ignore")
 
-    notes = np.where(nights["is_irregular"], "irregular", "")
+    notes = np.where(nights["record"].isin(doubts(nights)), "in doubt", "")
+    ahi_range = shown("estimated_ahi_low").astype("string") + " to " + shown("estimated_ahi_high").astype("string")
     table = pd.DataFrame(
         {
             "Record": nights["record"],
@@ -125,6 +126,7 @@ def night_table(nights: pd.DataFrame) -> pd.DataFrame:
             "REM (min)": shown("rem_time"),
             "AHI": shown("ahi", ".1f"),
             "Predicted AHI": shown("estimated_ahi"),
+            "Its 80 % range": ahi_range.fillna(""),
             "HR (1/min)": shown("hr"),
             "RMSSD (ms)": shown("rmssd"),
             "Note": ("copy of " + nights["copy_of"]).where(nights["copy_of"] != "", notes),

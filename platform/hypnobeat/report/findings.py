@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hypnobeat.beats.heart_rate import Signal
+from hypnobeat.models.expectations import Expectations
+from hypnobeat.models.staging.totals import expected_staging
 from hypnobeat.plotting import BLUE, ORANGE, PURPLE, SKY, panels
 from hypnobeat.report.nights import HRV
-from hypnobeat.sleep.apnea import SEVERITIES, severity
+from hypnobeat.sleep.apnea import ADULT_AGE, CHILDREN_SEVERITY_BOUNDS, SEVERITIES, severity
 
 _SLEEP = {
     "total_sleep_time": "Sleep (min)",
@@ -17,6 +20,7 @@ _SLEEP = {
     "deep_time": "Deep sleep (min)",
     "rem_time": "REM sleep (min)",
 }
+_DOUBTS = {"doubt": "sleep", "apnea_doubt": "apnea", "hrv_doubt": "HRV"}
 _STAGES = {"Wake": ORANGE, "Light": SKY, "Deep": BLUE, "REM": PURPLE}
 
 
@@ -28,28 +32,50 @@ def quartiles(values: pd.Series, form: str = ".0f") -> str:
 
 
 def sleep(nights: pd.DataFrame) -> dict[str, Any] | None:
-    """Scored and predicted nights stay apart."""
-    columns = {}
-    for source in ("scored", "predicted"):
-        if len(own := nights[nights["stages"] == source]):
-            people = own.groupby("subject")[list(_SLEEP)].mean()
-            columns[f"{source.capitalize()}, {_count(len(own), 'night')}"] = [
-                quartiles(people[name]) for name in _SLEEP
-            ]
+    """Scored and estimated nights stay apart."""
+    columns, notes = {}, []
+    for source, heading in {"scored": "Scored", "predicted": "Estimated"}.items():
+        own = nights[(nights["stages"] == source) & (nights["doubt"] == "")]
+        if own.empty:
+            continue
+        people = own.groupby("subject")[list(_SLEEP)].mean()
+        unknown = "–" if source == "scored" else "a heart cannot tell"
+        cells = [quartiles(people[name]) if people[name].count() else unknown for name in _SLEEP]
+        columns[f"{heading}, {_count(len(own), 'night')}"] = cells
+        if source == "predicted":
+            notes = ["Estimates are drawn towards the usual night, so they vary less than scored values do."]
+            notes += [expected_staging(Signal(signal)) for signal in sorted(set(own["signal"]))]
     rows = [list(row) for row in zip(_SLEEP.values(), *columns.values(), strict=True)]
-    return {"headings": ["", *columns], "rows": rows} if columns else None
+    return {"headings": ["", *columns], "rows": rows, "notes": notes} if columns else None
 
 
 def apnea(nights: pd.DataFrame) -> dict[str, Any] | None:
-    rows = []
-    for label, ahi in {
-        "Scored": nights["ahi"],
-        "Predicted": nights["estimated_ahi"].where(nights["ahi"].isna()),
-    }.items():
-        if len(people := ahi.groupby(nights["subject"]).mean().dropna()):
-            counts = np.bincount(severity(people), minlength=len(SEVERITIES))
-            rows.append([label, quartiles(people), *(f"{count:,}" for count in counts)])
-    return {"headings": ["", "AHI (1/h)", *map(str.capitalize, SEVERITIES)], "rows": rows} if rows else None
+    """An estimate has a class only if its whole range lies in one. Children's scored AHI has bounds of its own."""
+    rows, notes = [], []
+    scored = nights[nights["ahi"].notna()].groupby("subject")[["ahi", "age"]].mean()
+    if len(scored):
+        rows.append(["Scored", quartiles(scored["ahi"]), *_class_counts(severity(scored["ahi"], scored["age"]))])
+    if (scored["age"] < ADULT_AGE).any():
+        notes.append("Children are classed by the bounds {}, {} and {}.".format(*CHILDREN_SEVERITY_BOUNDS))
+    is_estimated = nights["ahi"].isna() & nights["estimated_ahi"].notna() & (nights["apnea_doubt"] == "")
+    estimated = nights[is_estimated].groupby("subject")[["estimated_ahi", "estimated_ahi_low", "estimated_ahi_high"]]
+    if len(people := estimated.mean()):
+        mildest, severest = severity(people["estimated_ahi_low"]), severity(people["estimated_ahi_high"])
+        classes = np.where(mildest == severest, mildest, -1)
+        rows.append(["Estimated", quartiles(people["estimated_ahi"]), *_class_counts(classes)])
+        scores = Expectations.builtin().ahi
+        notes.append(
+            f"In cohorts that the built-in detector never saw, its estimate was off by {scores.error:.0f} an hour, "
+            f"and one value for everyone by {scores.constant_error:.0f}."
+        )
+        if is_open := np.count_nonzero(classes < 0):
+            notes.insert(0, f"No class for {_count(is_open, 'subject')}, as the estimate's 80 % range spans several.")
+    headings = ["", "AHI (1/h)", *map(str.capitalize, SEVERITIES)]
+    return {"headings": headings, "rows": rows, "notes": notes} if rows else None
+
+
+def _class_counts(classes: np.ndarray) -> list[str]:
+    return [f"{np.count_nonzero(classes == code):,}" for code in range(len(SEVERITIES))]
 
 
 def hrv_figure(by_stage: np.ndarray, subjects: pd.Series) -> Figure | None:
@@ -79,10 +105,27 @@ def hrv_figure(by_stage: np.ndarray, subjects: pd.Series) -> Figure | None:
     return figure
 
 
+def doubts(nights: pd.DataFrame) -> dict[str, str]:
+    """All that is in doubt about each night for which something is."""
+    joined = {}
+    for record, *texts in nights[["record", *_DOUBTS]].itertuples(index=False):
+        if parts := [part for text in texts for part in text.split("; ") if part]:
+            joined[record] = "; ".join(dict.fromkeys(parts))
+    return joined
+
+
+def left_out(nights: pd.DataFrame) -> str:
+    """How many nights each summary leaves out for a doubt, or "" if none does."""
+    # A scored AHI is used whatever the detector made of the night.
+    nights = nights.assign(apnea_doubt=nights["apnea_doubt"].where(nights["ahi"].isna(), ""))
+    counts = {summary: (nights[column] != "").sum() for column, summary in _DOUBTS.items()}
+    return ", ".join(f"{_count(count, 'night')} from {summary}" for summary, count in counts.items() if count)
+
+
 def cautions(nights: pd.DataFrame) -> list[str]:
     """What the findings leave out or lack."""
     counts = {
-        "{} of irregular rhythm, such as atrial fibrillation: left out of the HRV.": nights["is_irregular"].sum(),
+        "{} predicted by an earlier release, without today's checks: run predict again.": nights["is_unchecked"].sum(),
         "{} stored again under another name: counted once.": (nights["copy_of"] != "").sum(),
         "{} without scored or predicted stages.": (nights["stages"] == "").sum(),
         "{} of heart rate alone, which gives no variability or apnea.": (nights["n_beats"] == 0).sum(),

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from hypnobeat.beats.heart_rate import Signal, measuring_step
 from hypnobeat.beats.pulse import epoch_pulse, has_beats
 from hypnobeat.features.night_hrv import NightHrv
+from hypnobeat.report.totals import sleep_totals
 from hypnobeat.schema import Flag, Stage, Values
 from hypnobeat.sleep.apnea import minute_labels
-from hypnobeat.sleep.architecture import ARCHITECTURE, sleep_architecture
 from hypnobeat.sleep.stages import stage_classes
 from hypnobeat.store.rows import StoredRecord
 
@@ -42,14 +43,14 @@ class NightSummary:
 def summarise(work: NightWork) -> NightSummary:
     night, stages, apnea = work.night.loaded(), work.stages, work.apnea
     labels = stage_classes(night["stage"], 4)
-    values: dict[str, Any] = {"stages": "", "estimated_ahi": apnea["estimated_ahi"] if apnea else np.nan}
-    if night["n_staged"]:
-        values |= {"stages": "scored", **sleep_architecture(labels)}
-    elif stages and ((labels := stages["prediction"]) >= 0).any():
-        values |= {"stages": "predicted", **{variable.name: stages[variable.name] for variable in ARCHITECTURE}}
+    if stages and not night["n_staged"]:
+        labels = stages["prediction"]
     hrv = NightHrv(night, list(HRV))
     whole, by_stage = hrv.whole(), hrv.by_stage(labels)
-    values |= {"hr": whole["hr"][0], "rmssd": whole["rmssd"][0], "irregular_share": hrv.irregular_share}
+    values = sleep_totals(work.night, stages) | _apnea_values(apnea)
+    values |= {"hr": whole["hr"][0], "rmssd": whole["rmssd"][0], "hrv_doubt": hrv.doubt}
+    values["signal"] = Signal.of_step(measuring_step(night))
+    values["is_unchecked"] = any("doubt" not in own.row.scalars for own in (stages, apnea) if own)
     return NightSummary(
         values,
         np.array([by_stage[name] for name in HRV]),
@@ -57,6 +58,13 @@ def summarise(work: NightWork) -> NightSummary:
         np.bincount(night["stage"] + 1, minlength=len(Stage)),
         base64.b64encode(zlib.compress(json.dumps(_series(night, work), separators=(",", ":")).encode(), 9)).decode(),
     )
+
+
+def _apnea_values(apnea: StoredRecord | None) -> dict[str, Any]:
+    stored = apnea.row.scalars if apnea else {}
+    numbers = ("estimated_ahi", "estimated_ahi_low", "estimated_ahi_high")
+    values = {name: apnea[name] if apnea and name in stored else np.nan for name in numbers}
+    return values | {"apnea_doubt": stored.get("doubt") or ""}
 
 
 def _series(night: Values, work: NightWork) -> dict[str, list[int]]:

@@ -16,7 +16,6 @@ import pandas as pd
 from PIL import Image
 from plotly.offline import get_plotlyjs
 
-from hypnobeat.beats.rhythm import IRREGULAR_NIGHT_SHARE
 from hypnobeat.evaluation.scores import Estimate
 from hypnobeat.evaluation.tables import table_cells
 from hypnobeat.models.builtin import BUILTIN
@@ -55,9 +54,8 @@ def render(stored: Cohort, data: StudyData, results: Sequence[ShownResult], dige
     summaries = data.cluster.map_all(summarise, work, "Summarising nights")
     values, repeats = pd.DataFrame(summary.values for summary in summaries), copies(data.records)
     nights = data.nights.assign(**values, copy_of=[repeats.get(name, "") for name in records])
-    nights["is_irregular"] = nights["irregular_share"] >= IRREGULAR_NIGHT_SHARE
     once = nights[nights["copy_of"] == ""]
-    regular = once[~once["is_irregular"]]
+    regular = once[once["hrv_doubt"] == ""]
     flags = np.sum([summaries[night].flag_counts for night in once.index], axis=0)
     stages = np.sum([summaries[night].stage_counts for night in once.index], axis=0)
     with styled():
@@ -82,6 +80,8 @@ def render(stored: Cohort, data: StudyData, results: Sequence[ShownResult], dige
         apnea=findings.apnea(once),
         hrv_stages=" and ".join(sorted(set(regular["stages"]) - {""}, reverse=True)),
         cautions=findings.cautions(nights),
+        left_out=findings.left_out(once),
+        doubts=_by_reason(findings.doubts(nights)),
         images=images,
         people=table_cells(cohort.people(once)),
         stages=table_cells(cohort.stages(stages)) if nights["n_staged"].any() else None,

@@ -3,7 +3,7 @@
 A plotting library would take longer to import than the analysis takes, and its text would shrink on a phone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -54,6 +54,32 @@ def curve(title: str, values: np.ndarray) -> Strip:
     low, high = 10 * np.floor(low), 10 * np.floor(high + 1)
     path = _line(100 * (high - np.minimum(values, high)) / (high - low), np.arange(values.size) + 0.5)
     return Strip(title, values.size, {"curve": path}, [(12, f"{high:.0f}"), (88, f"{low:.0f}")])
+
+
+def by_night(
+    title: str,
+    width: int,
+    column: np.ndarray,
+    doubted: np.ndarray,
+    values: np.ndarray,
+    label: Callable[[float], str] = "{:.0f}".format,
+    downwards: bool = False,
+) -> Strip:
+    """For each night, a bar between the first two rows of `values` and a dot at the third, at its `column`."""
+    least, most = np.floor(np.nanmin(values) - 0.5), np.ceil(np.nanmax(values) + 0.5)
+
+    def depth(value: np.ndarray) -> np.ndarray:
+        share = 100 * (value - least) / (most - least)
+        return share if downwards else 100 - share
+
+    low, high, dot = depth(values)
+    paths = {}
+    for bar_class, dot_class, chosen in (("span", "dot", ~doubted), ("span doubted", "dot doubted", doubted)):
+        bars, dots = np.flatnonzero(chosen & np.isfinite(low)), np.flatnonzero(chosen & np.isfinite(dot))
+        paths[bar_class] = "".join(f"M{column[n] + 0.1} {low[n]:.1f}h.8V{high[n]:.1f}h-.8z" for n in bars)
+        paths[dot_class] = "".join(f"M{column[n] + 0.5} {dot[n]:.1f}h0" for n in dots)
+    marks = np.unique(np.rint(np.linspace(least, most, 7)[1::2]))
+    return Strip(title, width, paths, [(float(depth(mark)), label(mark)) for mark in marks], True)
 
 
 def _line(y: np.ndarray, x: np.ndarray) -> str:

@@ -7,6 +7,8 @@ from hypnobeat.schema import Values, minutes_in
 
 SEVERITIES = ("NONE", "MILD", "MODERATE", "SEVERE")
 SEVERITY_BOUNDS = (5, 15, 30)
+ADULT_AGE = 18
+CHILDREN_SEVERITY_BOUNDS = (1, 5, 10)
 MIN_EVENT_S = 5
 
 
@@ -31,7 +33,9 @@ def event_seconds(onset: np.ndarray, duration: np.ndarray, minutes: int) -> np.n
     return np.round(np.diff(elapsed), 3)
 
 
-def severity(ahi: ArrayLike) -> np.ndarray:
-    """Positions in `SEVERITIES`; -1 where the AHI is missing."""
+def severity(ahi: ArrayLike, age: ArrayLike = np.nan) -> np.ndarray:
+    """Positions in `SEVERITIES`; -1 where the AHI is missing. Someone of unknown age is taken for an adult."""
     values = np.asarray(ahi, float)
-    return np.where(np.isnan(values), -1, np.digitize(values, SEVERITY_BOUNDS))
+    is_child = np.asarray(age, float) < ADULT_AGE
+    classes = np.where(is_child, np.digitize(values, CHILDREN_SEVERITY_BOUNDS), np.digitize(values, SEVERITY_BOUNDS))
+    return np.where(np.isnan(values), -1, classes)

@@ -5,10 +5,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hypnobeat.schema import EPOCH_S, Stage, Variable
+from hypnobeat.schema import EPOCH_MIN, EPOCH_S, Stage, Variable
 from hypnobeat.sleep.stages import DEEP, LIGHT, REM, W, stage_classes
 
-_EPOCH_MIN = EPOCH_S / 60
 _EARLY_WAKING_FROM = round(6 * 3600 / EPOCH_S)
 # Li 2023 print the levels of W, REM and NREM as 1, 0 and 1, which would hide every waking from NREM.
 _LEVEL = np.array([1, -1, -1, 0])
@@ -74,10 +73,10 @@ def sleep_architecture(labels: ArrayLike, *, classes: Literal[4, 5] = 4) -> dict
 
 
 def _of_any_night(night: np.ndarray) -> dict[str, float]:
-    unscored, wake, light, deep, rem = np.bincount(night + 1, minlength=5) * _EPOCH_MIN
+    unscored, wake, light, deep, rem = np.bincount(night + 1, minlength=5) * EPOCH_MIN
     late = night[_EARLY_WAKING_FROM:]
     return {
-        "time_in_bed": night.size * _EPOCH_MIN,
+        "time_in_bed": night.size * EPOCH_MIN,
         "total_sleep_time": light + deep + rem,
         "sleep_efficiency": 100 * np.mean(night > W),
         "wake_time": wake,
@@ -98,10 +97,10 @@ def _of_sleep(night: np.ndarray) -> dict[str, float]:
     edges = np.flatnonzero(np.diff(period[period >= 0] == W))
     awakenings = edges[1::2] - edges[::2]
     return {
-        "sleep_latency": onset * _EPOCH_MIN,
-        "rem_latency": np.argmax(period == REM) * _EPOCH_MIN if REM in period else np.nan,
-        "waso": (night[onset:] == W).sum() * _EPOCH_MIN,
-        "final_wake": (night[last:] == W).sum() * _EPOCH_MIN,
+        "sleep_latency": onset * EPOCH_MIN,
+        "rem_latency": np.argmax(period == REM) * EPOCH_MIN if REM in period else np.nan,
+        "waso": (night[onset:] == W).sum() * EPOCH_MIN,
+        "final_wake": (night[last:] == W).sum() * EPOCH_MIN,
         "awakenings": awakenings.size,
         "long_awakenings": (awakenings >= 2).sum(),
     }

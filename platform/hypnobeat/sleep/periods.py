@@ -1,86 +1,196 @@
 """Which parts of a recording are sleep periods, and which of those can be judged."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Self
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import expit
 
-from hypnobeat.beats.pulse import epoch_pulse, has_beats
-from hypnobeat.beats.rhythm import IRREGULAR_NIGHT_SHARE, irregular_epochs, irregular_share
-from hypnobeat.schema import EPOCH_S, MAX_HR_STEP_S, Values
-from hypnobeat.sleep.rest import APART, rest_periods
+from hypnobeat.beats.epoch_heart import EpochHeart
+from hypnobeat.beats.heart_rate import COARSEST_STEP_S
+from hypnobeat.schema import EPOCH_MIN, Values
+from hypnobeat.sleep import checks
+from hypnobeat.sleep.bed_inputs import LEVEL, epoch_series
+from hypnobeat.sleep.search import SHORTEST_EPOCHS, BedDetector, sleep_spans
 from hypnobeat.sleep.stretches import bed_epochs
 
-LONGEST_NIGHT_H = 12
-"""A longer recording is searched for its sleep periods."""
-_SHORTEST_MIN = 55
-_MIN_USABLE_SHARE = 0.5
+NO_SLEEP = "no sleep was found in it: the heart behaves as in someone who is up"
+_HOUR = 120
 _HOLE_REACH_EPOCHS = 10
+# Nothing shows that a sleep ended where the signal did, so up to this much lost time beside it counts as missing.
+_LONGEST_LOST_END = 4 * _HOUR
+# In so much usable signal, the lack of sleep is a finding, however broken the rest is.
+_ENOUGH_TO_SEARCH = 4 * _HOUR
+# Rest that lies this near to the given times is not another night.
+_APART = 4 * _HOUR
+# A scorer may mark a whole day as wake, of which this much on each side of the sleep counts as its night.
+_WAKE_AROUND_SCORED_SLEEP = 2 * _HOUR
+
+
+class Basis(StrEnum):
+    """What set a period's bounds."""
+
+    GIVEN = "given times"
+    HEART = "heart rate"
+    WHOLE = "whole recording"
+    SCORED = "scored stages"
 
 
 @dataclass(frozen=True)
 class Period:
     epochs: slice
-    basis: str
-    """What set its bounds, in words."""
+    basis: Basis
     problem: str = ""
     """Why it cannot be judged, if it cannot."""
+    doubts: tuple[str, ...] = ()
+    """Why it may not be a sleep period, or not a whole one."""
+
+    @property
+    def minutes(self) -> float:
+        return (self.epochs.stop - self.epochs.start) * EPOCH_MIN
 
 
 @dataclass(frozen=True)
 class SleepPeriods:
     periods: list[Period]
     """There is at least one. If no sleep was found, it is the whole recording, with that as its problem."""
-    awake: np.ndarray
-    """Marks the epochs that were recorded outside all periods."""
+    heart: EpochHeart
+    p_awake: np.ndarray
+    """The probability of wake for the epochs that were recorded outside all periods; NaN for the others."""
     passed_over: int = 0
     """The number of other nights in a recording whose bed times were given."""
 
     @classmethod
     def of(cls, night: Values) -> Self:
-        bpm, epochs = epoch_pulse(night)[0], night["n_epochs"]
-        given, is_long = bed_epochs(night), epochs * EPOCH_S > LONGEST_NIGHT_H * 3600
-        found, others = rest_periods(bpm) if is_long else [], []
+        """The given time in bed, or else the periods in which the heart shows sleep."""
+        heart, given = EpochHeart.of(night), bed_epochs(night)
+        odds = _log_odds_of_bed(night, heart)
+        found, others = sleep_spans(odds), []
         if given is not None:
-            spans, basis = [given], "given times"
-            others = [span for span in found if span.stop < given.start - APART or span.start > given.stop + APART]
+            periods = [_given_period(given, heart, found)]
+            others = [span for span in found if span.stop < given.start - _APART or span.start > given.stop + _APART]
+        elif found:
+            periods = [_found_period(span, heart, odds) for span in _with_lost_ends(found, heart)]
         else:
-            spans, basis = (found, "heart rate") if found else ([slice(0, epochs)], "whole recording")
-        irregular = irregular_epochs(night)
-        periods = [Period(span, basis, _problem(night, bpm[span], irregular[span], basis)) for span in spans]
-        awake = ndimage.maximum_filter1d(np.isfinite(bpm), 2 * _HOLE_REACH_EPOCHS + 1)
-        for span in (*spans, *others):
-            awake[span] = False
-        return cls(periods, awake, len(others))
+            periods = [_without_sleep(heart)]
+        # Outside the periods the search has decided for wake, though single epochs may look like a nap.
+        p_awake = np.fmax(0.5, expit(-odds))
+        p_awake[~recorded_epochs(heart.usable) | heart.masked] = np.nan
+        for span in (*(period.epochs for period in periods), *others):
+            p_awake[span] = np.nan
+        return cls(periods, heart, p_awake, len(others))
 
     @classmethod
-    def whole(cls, epochs: int) -> Self:
-        """The recording as one period, whatever it is like."""
-        return cls([Period(slice(0, epochs), "whole recording")], np.zeros(epochs, bool))
+    def scored_or_found(cls, night: Values) -> Self:
+        """A scorer's word on when the person slept counts for more than the heart's."""
+        asleep = np.flatnonzero(night["stage"] > 0)
+        if not asleep.size:
+            return cls.of(night)
+        if (given := bed_epochs(night)) is not None:
+            return cls.single(Period(given, Basis.GIVEN), EpochHeart.of(night))
+        staged = np.flatnonzero(night["stage"] >= 0)
+        first = max(staged[0], asleep[0] - _WAKE_AROUND_SCORED_SLEEP)
+        last = min(staged[-1], asleep[-1] + _WAKE_AROUND_SCORED_SLEEP)
+        return cls.single(Period(slice(int(first), int(last) + 1), Basis.SCORED), EpochHeart.of(night))
+
+    @classmethod
+    def single(cls, period: Period, heart: EpochHeart) -> Self:
+        return cls([period], heart, np.full(heart.bpm.size, np.nan))
+
+    @classmethod
+    def whole(cls, night: Values) -> Self:
+        """The recording as one period with nothing masked, whatever it is like."""
+        return cls.single(Period(slice(0, night["n_epochs"]), Basis.WHOLE), EpochHeart.of(night).unmasked())
+
+    @property
+    def any_judged(self) -> bool:
+        return any(not period.problem for period in self.periods)
 
     @property
     def inside(self) -> np.ndarray:
         """Marks the epochs of all periods."""
-        inside = np.zeros(self.awake.size, bool)
+        inside = np.zeros(self.p_awake.size, bool)
         for period in self.periods:
             inside[period.epochs] = True
         return inside
 
 
-def _problem(night: Values, bpm: np.ndarray, irregular: np.ndarray, basis: str) -> str:
-    minutes, usable = bpm.size * EPOCH_S / 60, np.isfinite(bpm)
-    if not minutes:
-        return "its bed and rise times enclose none of the recording"
-    if minutes < _SHORTEST_MIN:
-        return f"it is too short: it lasts {minutes:.0f} min, and about an hour is needed"
-    if usable.mean() < _MIN_USABLE_SHARE:
-        what = "usable beats" if has_beats(night) else f"a heart rate at least every {MAX_HR_STEP_S:g} s"
-        return f"it is too broken: {usable.mean():.0%} of it has {what}, and half is needed"
-    if (share := irregular_share(irregular)) >= IRREGULAR_NIGHT_SHARE:
-        return f"its rhythm is too irregular: {share:.0%} of it is like atrial fibrillation or falsely detected beats"
-    if np.nanmax(bpm) - np.nanmin(bpm) < 1:
-        return "its heart rate never changes, as with a pacemaker or a test signal"
-    if basis == "whole recording" and minutes > 60 * LONGEST_NIGHT_H:
-        return f"it lasts {minutes / 60:.0f} h and no sleep period stands out in it; give its bed and rise times"
-    return ""
+def recorded_epochs(usable: np.ndarray) -> np.ndarray:
+    """Marks the usable epochs, and the short holes between them."""
+    return ndimage.maximum_filter1d(usable, 2 * _HOLE_REACH_EPOCHS + 1)
+
+
+def _log_odds_of_bed(night: Values, heart: EpochHeart) -> np.ndarray:
+    if heart.bpm.size < SHORTEST_EPOCHS or heart.step_s > COARSEST_STEP_S:
+        return np.full(heart.bpm.size, np.nan)
+    series = epoch_series(night, heart.bpm)
+    series[heart.masked, LEVEL] = np.nan
+    return BedDetector.builtin(heart.signal).log_odds(series)
+
+
+def _given_period(epochs: slice, heart: EpochHeart, found: list[slice]) -> Period:
+    own = heart[epochs]
+    if problem := checks.signal_problem(own):
+        return Period(epochs, Basis.GIVEN, problem)
+    if checks.is_noise(own):
+        return Period(epochs, Basis.GIVEN, doubts=(checks.NOISE,))
+    in_found = np.zeros(heart.bpm.size, bool)
+    for span in found:
+        in_found[span] = True
+    share = in_found[epochs][own.usable].mean()
+    if share < 0.5:
+        doubt = f"the heart contradicts the given bed times: it shows sleep in {share:.0%} of them"
+        return Period(epochs, Basis.GIVEN, doubts=(doubt,))
+    return Period(epochs, Basis.GIVEN)
+
+
+def _with_lost_ends(found: list[slice], heart: EpochHeart) -> list[slice]:
+    """Each span with the masked time beside it, or with the hole between it and the recording's end."""
+    usable = np.flatnonzero(heart.usable)
+    spans: list[slice] = []
+
+    def belongs(lost: slice) -> bool:
+        is_at_edge = lost.start == 0 or lost.stop == heart.bpm.size
+        return 0 < lost.stop - lost.start <= _LONGEST_LOST_END and (is_at_edge or heart.masked[lost].mean() > 0.5)
+
+    for span in found:
+        before = slice(int(usable[usable < span.start].max(initial=-1)) + 1, span.start)
+        after = slice(span.stop, int(usable[usable >= span.stop].min(initial=heart.bpm.size)))
+        start = before.start if belongs(before) else span.start
+        if spans and start <= spans[-1].stop:
+            start = spans.pop().start
+        spans.append(slice(start, after.stop if belongs(after) else span.stop))
+    return spans
+
+
+def _found_period(epochs: slice, heart: EpochHeart, odds: np.ndarray) -> Period:
+    basis = Basis.WHOLE if epochs == slice(0, heart.bpm.size) else Basis.HEART
+    own = heart[epochs]
+    if problem := checks.signal_problem(own):
+        return Period(epochs, basis, problem)
+    if checks.is_noise(own):
+        return Period(epochs, basis, checks.NOISE)
+    doubts = []
+    if np.nanmean(odds[epochs]) < 0:
+        doubts.append("the heart gives only weak evidence of sleep, and quiet rest can look the same")
+    for beside in (heart[max(0, epochs.start - _HOUR) : epochs.start], heart[epochs.stop : epochs.stop + _HOUR]):
+        if beside.masked.sum() > _HOUR / 2:
+            doubts.append(f"it borders on {beside.masked_cause}, so the sleep may have lasted longer")
+            break
+    return Period(epochs, basis, doubts=tuple(doubts))
+
+
+def _without_sleep(heart: EpochHeart) -> Period:
+    whole, problem = slice(0, heart.bpm.size), checks.signal_problem(heart)
+    is_searched = heart.usable.sum() >= _ENOUGH_TO_SEARCH and heart.step_s <= COARSEST_STEP_S
+    if problem and not is_searched:
+        return Period(whole, Basis.WHOLE, problem)
+    if checks.is_noise(heart):
+        return Period(whole, Basis.WHOLE, checks.NOISE)
+    problem = NO_SLEEP
+    if masked := checks.masked_part(heart):
+        problem = f"{masked}, and no sleep was found in the rest"
+    hours = heart.bpm.size * EPOCH_MIN / 60
+    return Period(whole, Basis.WHOLE, f"{problem}; if some of these {hours:.0f} h were slept, give the bed times")

@@ -50,6 +50,16 @@ def bed_epochs(night: Values) -> slice | None:
     return slice(first, max(first, end))
 
 
+def in_bed_only(labels: np.ndarray, night: Values) -> np.ndarray:
+    """Each epoch's label, or -1 outside the night's bed and rise times."""
+    epochs = bed_epochs(night)
+    if epochs is None:
+        return labels
+    kept = np.full_like(labels, -1)
+    kept[epochs] = labels[epochs]
+    return kept
+
+
 def time_in_bed(night: Values) -> Values:
     epochs = bed_epochs(night)
     return night if epochs in (None, slice(0, night["n_epochs"])) else Stretch(night, epochs.start, epochs.stop)
@@ -59,7 +69,8 @@ def with_bed_times(night: dict[str, Any], start: float | str | None, end: float 
     """The night with the bed and rise times that a user gave, which `clock.bed_and_rise` reads."""
     if start is None and end is None:
         return night
-    bed, rise = bed_and_rise(start, end, attribute(night, "start_clock"), night["duration"])
+    clock, date = attribute(night, "start_clock"), night.get("start_date") or None
+    bed, rise = bed_and_rise(start, end, clock, night["duration"], date)
     if max(0, bed or 0) >= min(night["duration"], math.inf if rise is None else rise):
         raise ValueError(f"the start and the end enclose none of the recording's {night['duration'] / 3600:.1f} h")
     return night | {name: time for name, time in {"bed_time": bed, "rise_time": rise}.items() if time is not None}

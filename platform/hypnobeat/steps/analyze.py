@@ -1,106 +1,102 @@
-"""Analysing one recording, with no workspace."""
+"""Analysing one recording, or all nights of an export, with no workspace."""
 
-import math
-from collections.abc import Mapping, Sequence
+import datetime
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hypnobeat.beats.cleaning import NightCleaning
 from hypnobeat.beats.night_values import night_values
-from hypnobeat.beats.pulse import epoch_pulse, has_beats
-from hypnobeat.errors import InputError
+from hypnobeat.console import progress
+from hypnobeat.errors import HypnobeatError, InputError
 from hypnobeat.exports import replacing, write_columns
 from hypnobeat.features.night_hrv import NightHrv
-from hypnobeat.features.window_features import LINEAR, WindowFeatures
-from hypnobeat.models.base import ROW_S, Model, Prediction, probability_names
 from hypnobeat.models.builtin import builtin_model
-from hypnobeat.night import Reading
-from hypnobeat.readers.one_night import read_recording
-from hypnobeat.report.night_page import Analysis, PeriodFindings, render_night
-from hypnobeat.schema import Stage
-from hypnobeat.sleep.apnea import SEVERITIES
+from hypnobeat.night import Night
+from hypnobeat.report.account_page import ListedNight, render_account
+from hypnobeat.report.analysis import HRV_MEASURES, Analysis, PeriodFindings
+from hypnobeat.report.night_page import render_night
+from hypnobeat.report.night_tables import joined, night_rows, tables_of
 from hypnobeat.sleep.periods import SleepPeriods
-from hypnobeat.sleep.stages import CLASS_NAMES, stage_classes
-from hypnobeat.sleep.stretches import with_bed_times
+from hypnobeat.sleep.stages import stage_classes
 
-# The entropies are left to `night_hrv`, since compiling them would treble the time of a first run.
-_HRV = ("hr", *LINEAR)
+PAGE = "report.html"
 
 
-def analyze(path: Path, hypnogram: Path | None, reading: Reading, start: str | None, end: str | None) -> Analysis:
-    record, found = read_recording(path, hypnogram, reading)
-    try:
-        night = with_bed_times(night_values(record, found, {}, NightCleaning()), start, end)
-    except ValueError as error:
-        raise InputError(path, str(error).rstrip("."), "Correct --start and --end") from None
-    stager, detector, periods = builtin_model("staging"), builtin_model("apnea-minutes"), SleepPeriods.of(night)
-    features = {of: of.compute(night) for of in {*stager.feature_sets, *detector.feature_sets}}
-    stages, apnea = (
-        model.predict_within(model.served(periods, night), [features[of] for of in model.feature_sets])
-        for model in (stager, detector)
-    )
+@dataclass(frozen=True)
+class AnalysedNights:
+    nights: list[ListedNight]
+    rows: list[dict[str, Any]]
+    """Those of nights.csv."""
+    failures: list[str]
+
+
+def analyze_night(record: str, given: Night, zone: datetime.tzinfo | None) -> Analysis:
+    night = night_values(record, given, {}, NightCleaning())
+    stager, detector, found = builtin_model("staging"), builtin_model("apnea-minutes"), SleepPeriods.of(night)
+    for_stages, for_apnea = stager.served(found, night), detector.served(found, night)
+    needed = {
+        of
+        for model, own in ((stager, for_stages), (detector, for_apnea))
+        if own.any_judged
+        for of in model.feature_sets
+    }
+    features = {of: of.compute(night) for of in needed}
+    stages = stager.predict_within(for_stages, [features.get(of, {}) for of in stager.feature_sets])
+    apnea = detector.predict_within(for_apnea, [features.get(of, {}) for of in detector.feature_sets])
+    sleep_rows, apnea_rows = stager.summaries_of(stages), detector.summaries_of(apnea)
     labels = stage_classes(night["stage"], 4) if night["n_staged"] else stages.labels
+    measured = SleepPeriods.scored_or_found(night) if night["n_staged"] and len(found.periods) == 1 else found
     findings = []
-    for period, sleep, breathing in zip(
-        periods.periods, stager.summaries_of(stages), detector.summaries_of(apnea), strict=True
-    ):
-        hrv = NightHrv(night, _HRV, SleepPeriods([period], periods.awake))
+    for n, period in enumerate(found.periods):
+        hrv = NightHrv(night, HRV_MEASURES, SleepPeriods.single(measured.periods[n], found.heart))
+        # That a declined period's HRV is in doubt goes without saying, beside its problem.
+        doubts = [] if period.problem else [*for_stages.periods[n].doubts, *for_apnea.periods[n].doubts, *hrv.doubts]
+        tables = hrv.whole(), hrv.by_stage(labels)
         findings.append(
-            PeriodFindings(period, sleep, breathing, hrv.whole(), hrv.by_stage(labels), hrv.irregular_share)
+            PeriodFindings(period, sleep_rows[n], apnea_rows[n], *tables, hrv.doubt, list(dict.fromkeys(doubts)))
         )
-    return Analysis(path.name, night, stages, apnea, findings, periods.passed_over)
+    return Analysis(record, night, zone, found.heart, stages, apnea, findings, found.passed_over)
 
 
-def write_analysis(analysis: Analysis, folder: Path) -> None:
-    night = analysis.night
-    bpm, coverage = epoch_pulse(night)
-    hrv = WindowFeatures(features=_HRV).compute(night) if has_beats(night) else {"hr": bpm, "coverage": coverage}
-    epochs = _rows(builtin_model("staging"), analysis.stages)
-    epochs["prediction"] = np.array([*CLASS_NAMES[4], ""])[analysis.stages.labels]
-    if night["n_staged"]:
-        epochs["stage"] = np.array([*(stage.name for stage in Stage if stage >= 0), ""])[night["stage"]]
-    quality = {name: night[name] for name in ("irregular", "signal_quality") if night[name] is not None}
-    write_columns(epochs | hrv | quality, folder / "epochs.csv")
-    write_columns(_rows(builtin_model("apnea-minutes"), analysis.apnea), folder / "minutes.csv")
-    write_columns(_columns(night_rows(analysis)), folder / "nights.csv")
-    write_columns(_columns(_hrv_rows(analysis)), folder / "hrv.csv")
-    with replacing(folder / "report.html") as partial:
-        partial.write_text(render_night(analysis), encoding="utf-8")
+def write_analysis(name: str, analysis: Analysis, folder: Path, warnings: Sequence[str]) -> None:
+    for file, table in tables_of(analysis).items():
+        write_columns(table, folder / file)
+    _write_page(render_night(name, analysis, warnings), folder / PAGE)
 
 
-def night_rows(analysis: Analysis) -> list[dict[str, Any]]:
-    """A row for each sleep period, in which None stands for what is not known."""
-    rows = []
-    for findings in analysis.findings:
-        sleep, apnea = findings.sleep, findings.apnea
-        row = {name: sleep[name] for name in ("period", "start_s", "end_s")} | {"bounds_from": findings.period.basis}
-        row |= dict(sleep) | {name: value for name, value in apnea.items() if name.startswith("estimated_ahi")}
-        row |= {"severity": (*SEVERITIES, None)[apnea["severity"]]}
-        row |= {"irregular_share": findings.irregular_share, **analysis.agreement(findings.period)}
-        row["not_judged"] = row.pop("not_judged") and (findings.period.problem or sleep["not_judged"])
-        rows.append(
-            {name: None if isinstance(cell, float) and math.isnan(cell) else cell for name, cell in row.items()}
-        )
-    return rows
+def analyze_nights(
+    name: str, nights: Sequence[tuple[str, Night]], zone: datetime.tzinfo | None, folder: Path, warnings: Sequence[str]
+) -> AnalysedNights:
+    """Writes a page on all nights with the `warnings` at its top, one on each night, and tables of them all."""
+    done, tables = AnalysedNights([], [], []), defaultdict(list)
+    for number, (record, night) in enumerate(progress(nights, "Analysing nights", len(nights)), start=1):
+        try:
+            analysis = analyze_night(record, night, zone)
+        except InputError as error:
+            done.failures.append(f"{record} was left out: {error}")
+            continue
+        date = analysis.night.get("night_date")
+        # A record's name is the user's text, so only its plain letters go into a path.
+        page = f"nights/{number:04d}-{re.sub(r'[^A-Za-z0-9-]+', '_', date or record)[:60]}.html"
+        _write_page(render_night(f"{name}, {date or record}", analysis), folder / page)
+        done.nights.append(ListedNight.of(analysis, page))
+        which = {"record": record, "night_date": date}
+        done.rows.extend(which | row for row in night_rows(analysis))
+        for file, table in tables_of(analysis).items():
+            length = len(next(iter(table.values())))
+            tables[file].append({heading: [cell] * length for heading, cell in which.items()} | table)
+    if not done.nights:
+        raise HypnobeatError(f"No night of {name} could be analysed. {done.failures[0]}")
+    for file, parts in tables.items():
+        write_columns(joined(parts), folder / file)
+    _write_page(render_account(name, done.nights, [*warnings, *done.failures]), folder / PAGE)
+    return done
 
 
-def _hrv_rows(analysis: Analysis) -> list[dict[str, Any]]:
-    source = "scored" if analysis.night["n_staged"] else "predicted"
-    return [
-        {"period": number, "stage": name, "stages": source} | {key: column[row] for key, column in table.items()}
-        for number, findings in enumerate(analysis.findings, start=1)
-        for table, names in ((findings.hrv, ["ALL"]), (findings.hrv_by_stage, CLASS_NAMES[4]))
-        for row, name in enumerate(names)
-    ]
-
-
-def _rows(model: Model, prediction: Prediction) -> dict[str, Any]:
-    onsets = np.arange(prediction.labels.size) * ROW_S[model.per]
-    probabilities = dict(zip(probability_names(model), prediction.probabilities.T, strict=True))
-    return {"onset_s": onsets, "prediction": prediction.labels, **probabilities, "period": prediction.period}
-
-
-def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
-    return {name: [row[name] for row in rows] for name in rows[0]}
+def _write_page(html: str, path: Path) -> None:
+    with replacing(path) as partial:
+        partial.write_text(html, encoding="utf-8")

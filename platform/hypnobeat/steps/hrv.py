@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hypnobeat.cluster import Cluster
+from hypnobeat.console import say_doubts
 from hypnobeat.features.bands import STANDARD_BANDS, Bands
 from hypnobeat.features.declarations import declared_features
 from hypnobeat.features.night_hrv import SUPPORT, By, NightHrv, night_measures
@@ -26,7 +27,7 @@ from hypnobeat.studies.predictions import current_predictions
 from hypnobeat.workspace import Workspace
 
 # Raised when the same night and kernels would give other numbers.
-_VERSION = 2
+_VERSION = 3
 PARTS = ("ALL", *CLASS_NAMES[4])
 """The first rows of a night. Its sleep cycles follow."""
 _CONTEXT = (
@@ -39,6 +40,7 @@ _CONTEXT = (
     Variable("start_s", "part", "float64", "s", "start of a sleep cycle"),
     Variable("stages", None, "str", "", "whether the stages are scored or predicted"),
     Variable("irregular_share", None, "float64", "", "share of the sleep periods that is in an irregular rhythm"),
+    Variable("doubt", None, "str", "", "why the night's values may mislead, or are withheld"),
 )
 
 
@@ -59,6 +61,8 @@ def update_hrv(workspace: Workspace, cluster: Cluster, name: str, bands: Bands =
             outcome.store(writer, stale, results)
     if outcome.done or outcome.failed:
         outcome.tell(f"HRV by stage of {name}")
+        rows = table.records()
+        say_doubts({record: rows[record]["doubt"] for record in outcome.done})
     return outcome
 
 
@@ -93,9 +97,12 @@ def hrv_frame(cohort: Cohort, by: By | str, measures: Sequence[str], bands: Band
         values = np.column_stack([stored.get(name, unknown) for name in series])[parts].tolist()
         labels = range(1, len(values) + 1) if by == "cycle" else PARTS[parts]
         known = [row["stages"], row["irregular_share"]]
+        doubt = row.row.scalars.get("doubt", "")
         for label, cells in zip(labels, values, strict=True):
-            rows.append([cohort.name, record, nights[record]["subject"], label, *known, *cells])
-    frame = pd.DataFrame(rows, columns=["cohort", "record", "subject", key, "stages", "irregular_share", *series])
+            rows.append([cohort.name, record, nights[record]["subject"], label, *known, *cells, doubt])
+    columns = ["cohort", "record", "subject", key, "stages", "irregular_share", *series, "doubt"]
+    frame = pd.DataFrame(rows, columns=columns)
+    frame.insert(len(columns) - 1, "in_doubt", (frame["doubt"] != "").astype(int))
     if by is None:
         frame = frame.drop(columns=key)
     types = dict.fromkeys(["coverage", *measures], "float32") | {"windows": int}
@@ -144,4 +151,4 @@ def _measure(
     values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     values["start_s"] = np.append(np.full(len(PARTS), np.nan), parts[2]["start_s"])
     known = {"stages": "scored" if night["n_staged"] else "predicted", "irregular_share": hrv.irregular_share}
-    return encode(night.name, made_from, values | known, variables)
+    return encode(night.name, made_from, values | known | {"doubt": hrv.doubt}, variables)

@@ -9,10 +9,17 @@ import numpy as np
 import pandas as pd
 
 from hypnobeat.cluster import Cluster
-from hypnobeat.console import say, say_reasons
-from hypnobeat.models.base import Model, prediction_frame, prediction_values, prediction_variables, probability_names
+from hypnobeat.console import say, say_doubts, say_reasons
+from hypnobeat.models.base import (
+    Model,
+    prediction_frame,
+    prediction_values,
+    prediction_variables,
+    probability_names,
+    stored_prediction,
+)
 from hypnobeat.models.by_period import PeriodModel
-from hypnobeat.sleep.periods import LONGEST_NIGHT_H
+from hypnobeat.sleep.rest import LONGEST_NIGHT_H
 from hypnobeat.steps.features import compute_features
 from hypnobeat.steps.models import BUILT_IN, choose_model
 from hypnobeat.steps.outcome import Outcome
@@ -45,7 +52,10 @@ class Predicted:
         model = self.registered.model
         names = [variable.name for variable in model.summary_variables]
         if isinstance(model, PeriodModel):
-            names = [*(name for name in names if name != "n_periods"), "period", "start_s", "end_s"]
+            # The columns that earlier releases gave keep their places.
+            names = [name for name in names if name not in ("n_periods", "other_doubts")]
+            after = names.index("not_judged") + 1
+            names[after:after] = ["period", "start_s", "end_s"]
         rows = [{"record": record.name} | row for record in self.records for row in _summaries(model, record)]
         frame = pd.DataFrame(rows, columns=["record", *names])
         for variable in model.summary_variables:
@@ -57,10 +67,7 @@ class Predicted:
 def _summaries(model: Model, record: StoredRecord) -> list[dict[str, Any]]:
     if not isinstance(model, PeriodModel):
         return [{variable.name: record[variable.name] for variable in model.summary_variables}]
-    labels = record["prediction"]
-    # A prediction that was stored without periods is of the whole recording.
-    number = record["period"] if "period" in record.row.checksums else np.ones(labels.size, np.int8)
-    return model.period_summaries(labels, number, str(record.row.scalars.get("not_judged", "")))
+    return model.summaries_of(stored_prediction(model, record, record.row.scalars))
 
 
 def models_needed(workspace: Workspace, cohort: str) -> list[str]:
@@ -97,7 +104,11 @@ def predict(
         data = StudyData.load([cohort], model.feature_sets, cluster)
         data = data.select(data.has_features)
         table = cohort.derived("predictions", name)
-        stored = {record: row.row.made_from for record, row in table.records().items()}
+        summary = {variable.name for variable in model.summary_variables}
+        # An earlier release's row may lack values that the same model now gives.
+        stored = {
+            record: row.row.made_from for record, row in table.records().items() if summary <= row.row.scalars.keys()
+        }
         work, nights = [], {record.name: record for record in data.records}
         wanted = prediction_inputs(registered.run_id, model.feature_sets, nights)
         for night, record in enumerate(data.records):
@@ -117,6 +128,7 @@ def predict(
     current = {*outcome.done, *outcome.skipped}
     records = [row for record, row in table.records().items() if record in current]
     say_reasons("Not judged", {row.name: why for row in records if (why := _why_not_judged(row))}, limit=10)
+    say_doubts({row.name: _doubts(row) for row in records})
     return Predicted(registered, outcome, records)
 
 
@@ -128,12 +140,18 @@ def _cautions(registered: registry.Registered, data: StudyData) -> Iterator[str]
     people, learnt = set() if registered.version == BUILT_IN else card.people, set(card.fingerprints)
     if seen := sum(night["subject"] in people or night.row.fingerprint in learnt for night in data.records):
         yield f"It was trained on the subjects of {seen} of these nights, so agreement there overstates its accuracy."
+    if isinstance(model, PeriodModel) and registered.version != BUILT_IN:
+        yield "The ranges of its estimates were measured for the built-in model, and may not hold for this one."
     takes_all = isinstance(model, PeriodModel) and not model.scope.finds_periods
     if takes_all and (long := int((data.nights["duration"] > LONGEST_NIGHT_H * 3600).sum())):
         yield (
             f"This version takes any recording for one night, and {long} of these last over {LONGEST_NIGHT_H} h. "
             "Their predictions will be wrong: use --builtin, or train the model again."
         )
+
+
+def _doubts(row: StoredRecord) -> str:
+    return "; ".join(str(text) for name in ("doubt", "other_doubts") if (text := row.row.scalars.get(name)))
 
 
 def _why_not_judged(row: StoredRecord) -> str:

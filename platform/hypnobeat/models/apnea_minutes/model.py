@@ -8,18 +8,22 @@ from typing import Self
 import numpy as np
 from scipy.special import softmax
 
+from hypnobeat.beats.epoch_heart import EpochHeart
 from hypnobeat.features.base import FeatureSet
 from hypnobeat.models.apnea_minutes.features import FEATURES
 from hypnobeat.models.apnea_minutes.inputs import Minutes
 from hypnobeat.models.apnea_minutes.linear import LinearStages
-from hypnobeat.models.by_period import PERIOD_VARIABLES, PeriodModel, Scope
+from hypnobeat.models.by_period import PERIOD_VARIABLES, PeriodModel, PredictedPeriod
+from hypnobeat.models.expectations import Expectations, ahi_range
 from hypnobeat.models.network.averaged import Networks
+from hypnobeat.models.scope import Scope
 from hypnobeat.models.staging.features import StagingFeatures
 from hypnobeat.schema import Values, Variable
 from hypnobeat.sleep.apnea import SEVERITIES, minute_labels, severity
+from hypnobeat.sleep.stretches import attribute
 
 FEATURE_SETS = (FEATURES, StagingFeatures())
-AHI_COVERAGE = 0.8
+_SEVERITY_CODES = tuple(enumerate(SEVERITIES))
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,12 @@ class ApneaDetector(PeriodModel):
     per = "minute"
     summary_variables = (
         Variable("estimated_ahi", None, "float64", "1/h", "apnea-hypopnea index, estimated from the apnea minutes"),
-        Variable("severity", None, "int8", "", "class of the estimated AHI", tuple(enumerate(SEVERITIES))),
-        Variable("estimated_ahi_low", None, "float64", "1/h", "lower end of the 80 % interval of the AHI"),
-        Variable("estimated_ahi_high", None, "float64", "1/h", "upper end of the 80 % interval of the AHI"),
+        Variable("severity", None, "int8", "", "class of the AHI, if its whole range lies in one", _SEVERITY_CODES),
+        Variable("estimated_ahi_low", None, "float64", "1/h", "lower end of the 80 % range of the AHI"),
+        Variable("estimated_ahi_high", None, "float64", "1/h", "upper end of the 80 % range of the AHI"),
         *PERIOD_VARIABLES,
+        Variable("severity_low", None, "int8", "", "mildest class in the range of the AHI", _SEVERITY_CODES),
+        Variable("severity_high", None, "int8", "", "severest class in the range of the AHI", _SEVERITY_CODES),
     )
 
     scorer: Networks | LinearStages
@@ -45,7 +51,13 @@ class ApneaDetector(PeriodModel):
     def feature_sets(self) -> Sequence[FeatureSet]:
         return FEATURE_SETS if isinstance(self.scorer, Networks) else FEATURE_SETS[:1]
 
-    def predict_period(self, features: Sequence[Values]) -> tuple[np.ndarray, np.ndarray]:
+    def untried(self, night: Values) -> list[str]:
+        doubts = super().untried(night)
+        if attribute(night, "optical") == 1:
+            doubts.append("its beats are optical pulses, on which the apnea detector has not been tried")
+        return doubts
+
+    def predict_period(self, features: Sequence[Values], heart: EpochHeart) -> tuple[np.ndarray, np.ndarray]:
         inputs = Minutes.with_sleep(features) if isinstance(self.scorer, Networks) else Minutes.of(features[0])
         return self.predict_minutes(inputs)
 
@@ -58,11 +70,22 @@ class ApneaDetector(PeriodModel):
             return softmax(self.scorer.scores(x), axis=1)[:, 1]
         return self.scorer.probability(x)
 
-    def summarise(self, labels: np.ndarray) -> dict[str, float]:
-        ahi = self.ahi_per_share * float(labels[labels >= 0].mean()) if (labels >= 0).any() else np.nan
-        low, high = (np.maximum(0, np.sqrt(ahi) + self.ahi_errors) ** 2).tolist()
-        interval = {"estimated_ahi_low": low, "estimated_ahi_high": high}
-        return {"estimated_ahi": ahi, "severity": int(severity(ahi)), **interval}
+    def estimated_ahi(self, labels: np.ndarray) -> float:
+        return self.ahi_per_share * float(labels[labels >= 0].mean()) if (labels >= 0).any() else np.nan
+
+    def summarise(self, period: PredictedPeriod) -> dict[str, float]:
+        ahi = self.estimated_ahi(period.labels)
+        if self.scope.checks_sleep:
+            # Labs score hypopneas by different rules, which errors on a model's own cohorts cannot show.
+            in_new_lab, own_range = Expectations.builtin().ahi.range(ahi), ahi_range(ahi, self.ahi_errors)
+            low, high = float(np.fmin(in_new_lab[0], own_range[0])), float(np.fmax(in_new_lab[1], own_range[1]))
+            mildest, severest = (-1, -1) if period.is_doubted else severity([low, high]).tolist()
+            own = mildest if mildest == severest else -1
+        else:
+            low, high = ahi_range(ahi, self.ahi_errors)
+            (mildest, severest), own = severity([low, high]).tolist(), int(severity(ahi))
+        classes = {"severity": own, "severity_low": mildest, "severity_high": severest}
+        return {"estimated_ahi": ahi, "estimated_ahi_low": low, "estimated_ahi_high": high, **classes}
 
     def truth(self, night: Values) -> np.ndarray:
         return minute_labels(night)

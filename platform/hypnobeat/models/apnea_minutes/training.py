@@ -9,14 +9,15 @@ from threadpoolctl import threadpool_limits
 
 from hypnobeat.models.apnea_minutes.features import FEATURES
 from hypnobeat.models.apnea_minutes.inputs import Minutes
-from hypnobeat.models.apnea_minutes.model import AHI_COVERAGE, ApneaDetector
+from hypnobeat.models.apnea_minutes.model import ApneaDetector
 from hypnobeat.models.apnea_minutes.settings import USUAL_PENALTY, DetectorSettings
-from hypnobeat.models.by_period import Scope
+from hypnobeat.models.expectations import COVERAGE
 from hypnobeat.models.network.averaged import Networks
 from hypnobeat.models.network.calibration import calibration
 from hypnobeat.models.network.ensembles import Ensemble, MapAll, train_ensembles
 from hypnobeat.models.network.layers import network_scores
 from hypnobeat.models.network.learning import Design, Lesson
+from hypnobeat.models.scope import Scope
 from hypnobeat.schema import Values
 from hypnobeat.sleep.apnea import minute_labels
 
@@ -94,7 +95,8 @@ def _calibrated(nights: Sequence[LabelledNight], seed: int, ensemble: Ensemble) 
     shares = np.array([(slope * own + bias).argmax(axis=1).mean() for own in scores])
     scale = ahi_scale(shares, np.array(ahi))
     networks = Networks(ensemble.scaling, ensemble.networks, slope, bias)
-    return ApneaDetector(networks, scale, ahi_errors(scale * shares, np.array(ahi)), Scope(finds_periods=True))
+    scope = Scope(finds_periods=True, checks_sleep=True)
+    return ApneaDetector(networks, scale, ahi_errors(scale * shares, np.array(ahi)), scope)
 
 
 def ahi_scale(share: np.ndarray, ahi: np.ndarray) -> float:
@@ -109,5 +111,5 @@ def ahi_errors(estimate: np.ndarray, ahi: np.ndarray) -> np.ndarray:
     errors = (np.sqrt(ahi) - np.sqrt(estimate))[np.isfinite(ahi)]
     if errors.size < _MIN_NIGHTS_FOR_INTERVAL:
         return np.full(2, np.nan)
-    low, high = np.quantile(errors, [(1 - AHI_COVERAGE) / 2, (1 + AHI_COVERAGE) / 2], method="weibull")
+    low, high = np.quantile(errors, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], method="weibull")
     return np.array([min(0, low), max(0, high)])

@@ -74,7 +74,7 @@ def stageable(features: Values) -> np.ndarray:
 def night_inputs(features: Values) -> NightInputs | None:
     """None if the night has too few beats to stage."""
     features = read_values(features, [*_MEASURES, stored.COVERAGE.name])
-    coverage = features[stored.COVERAGE.name]
+    coverage = np.nan_to_num(features[stored.COVERAGE.name])
     usable = np.flatnonzero(np.isfinite(features["rr_level"]))
     if usable.size < _MIN_USABLE_EPOCHS:
         return None
@@ -128,7 +128,7 @@ def _columns(
         yield f"after:{name}", padded[2:]
     yield from _against_baselines(scaled)
     yield from _surge_distances(measures)
-    yield from _clock(coverage.size)
+    yield from clock_inputs(coverage.size)
 
 
 def _smooth(rows: np.ndarray, epochs: float) -> np.ndarray:
@@ -158,7 +158,7 @@ def _epochs_since(event: np.ndarray) -> np.ndarray:
     return epoch - np.maximum.accumulate(epoch * event)
 
 
-def _clock(epochs: int) -> Iterator[tuple[str, np.ndarray]]:
+def clock_inputs(epochs: int) -> Iterator[tuple[str, np.ndarray]]:
     epoch = np.arange(epochs)
     yield "clock:elapsed", np.minimum(epoch / 900, 1)
     yield "clock:share", epoch / epochs

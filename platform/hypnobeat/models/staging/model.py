@@ -2,23 +2,28 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy.special import softmax
 
+from hypnobeat.beats.epoch_heart import EpochHeart
+from hypnobeat.beats.heart_rate import Signal
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.models.base import StageModel
-from hypnobeat.models.by_period import PERIOD_VARIABLES, PeriodModel, Scope
+from hypnobeat.models.by_period import PERIOD_VARIABLES, PeriodModel, PredictedPeriod
 from hypnobeat.models.network.averaged import Networks
+from hypnobeat.models.scope import Scope
+from hypnobeat.models.staging.coarse import CoarseNetworks, coarse_level
 from hypnobeat.models.staging.features import COVERAGE, StagingFeatures
 from hypnobeat.models.staging.inputs import night_inputs
 from hypnobeat.models.staging.settings import Recipe
+from hypnobeat.models.staging.totals import ESTIMATES, estimated_totals
 from hypnobeat.schema import Values
 from hypnobeat.sleep.architecture import ARCHITECTURE, sleep_architecture
-from hypnobeat.sleep.stages import W, stage_classes
+from hypnobeat.sleep.stages import LIGHT, W, stage_classes
 
 if TYPE_CHECKING:
     import xgboost as xgb
@@ -39,8 +44,8 @@ class Stager(StageModel, PeriodModel):
     """Averaged networks, calibrated, and optionally corrected by trees. It learns five stages and gives four."""
 
     feature_sets = (StagingFeatures(),)
-    summary_variables = (*ARCHITECTURE, *PERIOD_VARIABLES)
-    awake_label = W
+    summary_variables = (*ARCHITECTURE, *PERIOD_VARIABLES, *ESTIMATES)
+    awake_probabilities = np.eye(4)[[W, LIGHT]]
 
     networks: Networks
     booster: "xgb.Booster | None"
@@ -48,13 +53,22 @@ class Stager(StageModel, PeriodModel):
     """The shares of the five stages in the training epochs."""
     recipe: Recipe
     scope: Scope
+    coarse: CoarseNetworks | None = None
 
-    def predict_period(self, features: Sequence[Values]) -> tuple[np.ndarray, np.ndarray]:
-        probabilities = self.probabilities(features[0])
-        return self.decide(probabilities, 4), merged(probabilities, 4)
+    def with_coarse(self, coarse: CoarseNetworks) -> Self:
+        return replace(self, coarse=coarse, scope=replace(self.scope, two_minutes=True))
 
-    def summarise(self, labels: np.ndarray) -> dict[str, float]:
-        return sleep_architecture(labels)
+    def predict_period(self, features: Sequence[Values], heart: EpochHeart) -> tuple[np.ndarray, np.ndarray]:
+        if self.coarse and heart.signal == Signal.TWO_MINUTES:
+            probabilities = self.coarse.probabilities(coarse_level(np.where(heart.usable, heart.bpm, np.nan)))
+            labels = replace(self, shares=self.coarse.shares).decide(probabilities, 4)
+        else:
+            probabilities = self.probabilities(features[0])
+            labels = self.decide(probabilities, 4)
+        return labels, merged(probabilities, 4)
+
+    def summarise(self, period: PredictedPeriod) -> dict[str, float]:
+        return sleep_architecture(period.labels) | estimated_totals(period)
 
     def probabilities(self, features: Values) -> np.ndarray:
         """A column for each of the five stages; NaN for epochs too far from any beats."""
@@ -82,6 +96,8 @@ class Stager(StageModel, PeriodModel):
         card = {"format": _FORMAT, "slope": self.networks.slope, "recipe": asdict(self.recipe)}
         (folder / "stager.json").write_text(json.dumps(card))
         self.scope.save(folder)
+        if self.coarse:
+            self.coarse.save(folder)
         if self.booster is not None:
             self.booster.save_model(folder / "booster.ubj")
 
@@ -101,7 +117,8 @@ class Stager(StageModel, PeriodModel):
 
             booster = xgb.Booster({"nthread": 1}, model_file=trees)
         recipe = Recipe(**card["recipe"])
-        return cls(Networks.of(arrays, card["slope"]), booster, arrays["shares"], recipe, Scope.load(folder))
+        networks = Networks.of(arrays, card["slope"])
+        return cls(networks, booster, arrays["shares"], recipe, Scope.load(folder), CoarseNetworks.load(folder))
 
 
 MODEL = Stager

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hypnobeat.models.by_period import Scope
 from hypnobeat.models.network.averaged import Networks
 from hypnobeat.models.network.calibration import calibration
 from hypnobeat.models.network.ensembles import Ensemble, MapAll, train_ensembles
 from hypnobeat.models.network.layers import network_scores
 from hypnobeat.models.network.learning import Design, Lesson
+from hypnobeat.models.scope import Scope
 from hypnobeat.models.staging.features import StagingFeatures
 from hypnobeat.models.staging.imitation import imitations_of
 from hypnobeat.models.staging.inputs import night_inputs

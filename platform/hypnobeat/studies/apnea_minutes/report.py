@@ -69,7 +69,9 @@ def night_scores(scored: CrossValidation) -> tuple[dict[str, float], pd.DataFram
         row = {"AHI error (1/h)": f"{found['ahi_error'].text('.1f')} [{baselines['ahi_error']:.1f}]"}
         for name, title in zip(list(values)[1:], ("AHI ≥ 5", "AHI ≥ 15", "Severity class"), strict=True):
             row[f"{title}: accuracy"] = f"{found[name].text('.1%')} [{baselines[name]:.1%}]"
-        rows.append(group.heading | row | {"In the 80 % interval (%)": 100 * bias["ahi_interval_coverage"]})
+        rows.append(
+            group.heading | row | {"In the interval from its own cohorts (%)": 100 * bias["ahi_interval_coverage"]}
+        )
     return metrics, pd.DataFrame(rows)
 
 

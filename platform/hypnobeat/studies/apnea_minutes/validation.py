@@ -13,6 +13,7 @@ from hypnobeat.models.apnea_minutes.inputs import Minutes
 from hypnobeat.models.apnea_minutes.model import FEATURE_SETS, ApneaDetector
 from hypnobeat.models.apnea_minutes.training import LabelledNight, train_detectors
 from hypnobeat.models.builtin import builtin_model
+from hypnobeat.models.expectations import ahi_range
 from hypnobeat.sleep.apnea import minute_labels
 from hypnobeat.store.rows import StoredRecord
 from hypnobeat.studies.apnea_minutes.settings import ApneaMinutesSettings
@@ -111,8 +112,8 @@ def _score(
     ahi: dict[str, float] = {}
     for kind, detector in detectors.items():
         labels, probabilities = detector.predict_minutes(minutes)
-        frame[kind], summary = probabilities[:, 1], detector.summarise(labels)
-        ahi |= {f"{kind}{end}": summary[f"estimated_ahi{end}"] for end in ("", "_low", "_high")}
+        frame[kind], ahi[kind] = probabilities[:, 1], detector.estimated_ahi(labels)
+        ahi[f"{kind}_low"], ahi[f"{kind}_high"] = ahi_range(ahi[kind], detector.ahi_errors)
     return ahi, frame[truth >= 0]
 
 

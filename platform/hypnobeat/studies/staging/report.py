@@ -11,7 +11,6 @@ from hypnobeat.evaluation.plots import confusion_figure, limits_of_agreement
 from hypnobeat.evaluation.tables import score_table
 from hypnobeat.models.staging.inputs import REACH_EPOCHS
 from hypnobeat.sleep.architecture import ARCHITECTURE
-from hypnobeat.sleep.periods import LONGEST_NIGHT_H
 from hypnobeat.sleep.stages import CLASS_NAMES
 from hypnobeat.studies.base import Exhibit
 from hypnobeat.studies.staging import figures
@@ -73,9 +72,9 @@ def weaknesses(findings: Findings) -> list[str]:
         f"It learnt from {findings.nights_learnt_from:,} nights. Its held-out recall is: {', '.join(found)}.",
         f"Single nights vary: the middle 80 % have a kappa of {low:.2f} to {high:.2f}.",
         _transfer(transfer) if transfer else "It was not tested on another cohort, where kappa is usually lower.",
-        f"It takes a recording of up to {LONGEST_NIGHT_H} h for one night, unless bed times are given. "
-        "Expect it to find sleep in such a recording even if there is none.",
-        "It assumes sinus rhythm. It declines a night of atrial fibrillation, but may not notice a pacemaker.",
+        "It stages only the given time in bed, or the sleep periods that the heart shows. Quiet rest can pass for one.",
+        "It gives no stage to fibrillation, frequent ectopic beats or a fixed pace. It may not notice a pacemaker "
+        "that follows the body's needs.",
         "It smooths over brief awakenings, so it counts too few.",
     ]
 

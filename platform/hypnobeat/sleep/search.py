@@ -1,0 +1,91 @@
+"""The search for sleep periods in a recording of any length. docs/one-night.md has the method and its scores."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from hypnobeat.beats.heart_rate import Signal
+from hypnobeat.sleep.bed_inputs import LEVEL, ROW_EPOCHS, bed_inputs
+
+WEIGHTS = Path(__file__).with_name("bed_detectors.npz")
+SHORTEST_EPOCHS = 110
+"""A shorter rest is no sleep period. It is 55 minutes, since the stager needs about an hour to compare epochs with."""
+INPUT_LIMIT = 4
+"""Inputs are clipped at this many standard deviations, so that one wild input cannot decide."""
+
+_HOUR = 120
+# After so long without any signal, the recording starts anew, and nothing before it serves as a contrast.
+_BREAK_EPOCHS = 3 * _HOUR
+# Declining a night is a fault too, so each epoch's log odds get this benefit of the doubt.
+_BENEFIT = 0.75
+# One very sure epoch must not outweigh many doubtful ones.
+_MOST_ODDS = 3.0
+# Going to bed or rising within a recording must gain this much evidence, which is 50 minutes of the surest.
+_CHANGE_COST = 300.0
+# Sleep that resumes within this time belongs to the same period.
+_SAME_NIGHT_EPOCHS = round(1.5 * _HOUR)
+
+
+@dataclass(frozen=True)
+class BedDetector:
+    """A logistic regression, which gives the log odds that the person is in bed."""
+
+    mean: np.ndarray
+    sd: np.ndarray
+    weights: np.ndarray
+    bias: np.ndarray
+
+    @classmethod
+    @cache
+    def builtin(cls, signal: Signal) -> Self:
+        with np.load(WEIGHTS) as file:
+            return cls(*(file[f"{signal.name}/{part}"] for part in ("mean", "sd", "weights", "bias")))
+
+    def log_odds(self, series: np.ndarray) -> np.ndarray:
+        """A value for each row of `epoch_series`; NaN where the level is unknown, or too little is known around it."""
+        odds = np.full(len(series), np.nan)
+        for usable in _stretches(np.isfinite(series[:, LEVEL])):
+            if usable.size >= SHORTEST_EPOCHS // 2:
+                scaled = np.clip((bed_inputs(series[usable]) - self.mean) / self.sd, -INPUT_LIMIT, INPUT_LIMIT)
+                odds[usable] = np.repeat(scaled @ self.weights + self.bias, ROW_EPOCHS)[: usable.size]
+        return odds.clip(-_MOST_ODDS - _BENEFIT, _MOST_ODDS - _BENEFIT)
+
+
+def sleep_spans(log_odds: np.ndarray) -> list[slice]:
+    """The epochs of each sleep period, in order. A period goes on across a hole."""
+    spans: list[slice] = []
+    for usable in _stretches(np.isfinite(log_odds)):
+        for first, end in _likeliest_runs(log_odds[usable] + _BENEFIT):
+            start, stop = int(usable[first]), int(usable[end - 1]) + 1
+            if spans and start - spans[-1].stop < _SAME_NIGHT_EPOCHS:
+                start = spans.pop().start
+            spans.append(slice(start, stop))
+    return [span for span in spans if span.stop - span.start >= SHORTEST_EPOCHS]
+
+
+def _stretches(is_usable: np.ndarray) -> list[np.ndarray]:
+    """The numbers of the usable epochs, apart for each stretch between two breaks."""
+    usable = np.flatnonzero(is_usable)
+    if not usable.size:
+        return []
+    return np.split(usable, np.flatnonzero(np.diff(usable) > _BREAK_EPOCHS) + 1)
+
+
+def _likeliest_runs(evidence: np.ndarray) -> list[tuple[int, int]]:
+    """The runs in bed that gather the most evidence, less the cost of each change: Viterbi's path of two states."""
+    lead, leads = 0.0, []
+    for value in evidence.tolist():
+        # This is by how much the best path that ends in bed leads the best one that ends out of it.
+        lead = min(max(lead, -_CHANGE_COST), _CHANGE_COST) + value
+        leads.append(lead)
+    in_bed, path = lead > 0, []
+    for lead in reversed(leads):
+        if abs(lead) > _CHANGE_COST:
+            in_bed = lead > 0
+        path.append(in_bed)
+    edges = np.flatnonzero(np.diff(path[::-1], prepend=False, append=False)).tolist()
+    return list(pairwise(edges))[::2]

@@ -1,0 +1,107 @@
+"""Scores the search for sleep periods on people whom its detector never saw."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from builtin.bed_detector import DAYS, FOLDS, HOUR, IN_BED, UP, Examples, Labelled, fit
+
+from hypnobeat.schema import EPOCH_S
+from hypnobeat.sleep.bed_inputs import LEVEL
+from hypnobeat.sleep.search import BedDetector, sleep_spans
+
+_WAKING_STRETCH, _EVENING = 7 * HOUR, round(3.5 * HOUR)
+_MINUTES = EPOCH_S / 60
+
+
+def held_out_detectors(folds: Sequence[Examples]) -> list[BedDetector]:
+    """The detector at position `person % FOLDS` has not seen that person."""
+    return [fit([*folds[:fold], *folds[fold + 1 :]]) for fold in range(FOLDS)]
+
+
+def found_epochs(detector: BedDetector, series: np.ndarray) -> np.ndarray:
+    found = np.zeros(len(series), bool)
+    for span in sleep_spans(detector.log_odds(series)):
+        found[span] = True
+    return found
+
+
+def trials(people: Sequence[Labelled], detectors: Sequence[BedDetector]) -> pd.DataFrame:
+    """A row for each recording that is cut from these people's, with the `kind` of trial and what was found."""
+    rows = []
+    for own in people:
+        trials_of = _of_a_day if own.record.cohort in DAYS else _of_a_night
+        who = {"cohort": own.record.cohort, "record": own.record.name, "person": own.record.person}
+        rows += [who | row for row in trials_of(own, detectors[own.record.person % FOLDS], own.series)]
+    return pd.DataFrame(rows)
+
+
+def _of_a_night(own: Labelled, detector: BedDetector, series: np.ndarray) -> Iterator[dict]:
+    found, stage = found_epochs(detector, series), own.record.night["stage"]
+    usable = np.isfinite(series[:, LEVEL])
+    asleep = (stage > 0) & usable
+    yield {"kind": "night", "found": found.any(), "asleep": asleep.sum(), "lost": (asleep & ~found).sum()}
+
+
+def _of_a_day(own: Labelled, detector: BedDetector, series: np.ndarray) -> Iterator[dict]:
+    for first in range(0, len(series) - _WAKING_STRETCH, HOUR):
+        stretch = slice(first, first + _WAKING_STRETCH)
+        if (own.labels[stretch] == UP).all():
+            yield {"kind": "waking", "minutes": found_epochs(detector, series[stretch]).sum() * _MINUTES}
+    night = own.record.night
+    if not night.get("bed_time", np.nan) < night.get("rise_time", np.nan):
+        return
+    bed, rise = (round(night[name] / EPOCH_S) for name in ("bed_time", "rise_time"))
+    with_evening, alone = (found_epochs(detector, series[first:rise]).sum() for first in (bed - _EVENING, bed))
+    yield {"kind": "evening", "minutes": (with_evening - alone) * _MINUTES}
+
+    found, known = found_epochs(detector, series), own.labels >= 0
+    rate = np.exp(-series[:, LEVEL] / 100) * 60
+    row = {"kind": "day", "right": (found == (own.labels == IN_BED))[known].mean()}
+    row |= {"up": (own.labels[known] == UP).mean(), "bpm": np.nanmean(rate[bed:rise])}
+    spans = [span for span in sleep_spans(detector.log_odds(series)) if span.start < rise and span.stop > bed]
+    if spans:
+        row["found_bpm"] = np.nanmean(rate[spans[0].start : spans[-1].stop])
+        row |= {"start_error": (spans[0].start - bed) * _MINUTES, "end_error": (spans[-1].stop - rise) * _MINUTES}
+    yield row
+
+
+def summary(tried: pd.DataFrame) -> dict[str, float]:
+    nights, waking, evenings, days = (tried[tried["kind"] == kind] for kind in ("night", "waking", "evening", "day"))
+    others_bpm = (days["bpm"].sum() - days["bpm"]) / (len(days) - 1)
+    return {
+        "nights": len(nights),
+        "nights_found": nights["found"].mean(),
+        "sleep_lost": nights["lost"].sum() / nights["asleep"].sum(),
+        "waking_stretches": len(waking),
+        "waking_with_an_hour": (waking["minutes"] > 60).mean(),
+        "waking_in_a_period": waking["minutes"].mean() / (_WAKING_STRETCH * _MINUTES),
+        "evening_adds_min": evenings["minutes"].median(),
+        "days": len(days),
+        "days_with_their_night": days["found_bpm"].notna().mean(),
+        "day_accuracy": days["right"].mean(),
+        "day_accuracy_of_constant": days["up"].mean(),
+        "end_error_min": np.nanquantile(days[["start_error", "end_error"]].abs(), 0.8),
+        "heart_rate_error": (days["found_bpm"] - days["bpm"]).abs().mean(),
+        "heart_rate_error_of_constant": (others_bpm - days["bpm"]).abs().mean(),
+    }
+
+
+def in_words(scores: Mapping[str, float]) -> dict[str, str]:
+    """A `summary` as the cells of a table."""
+    return {
+        "Lab nights in which sleep is found": f"{scores['nights_found']:.1%} of {scores['nights']}",
+        "Scored sleep that is left outside": f"{scores['sleep_lost']:.1%}",
+        "Waking stretches of 7 h with over an hour in a period": (
+            f"{scores['waking_with_an_hour']:.1%} of {scores['waking_stretches']}"
+        ),
+        "Their time in a period": f"{scores['waking_in_a_period']:.1%}",
+        "Minutes that an evening of 3.5 h adds (median)": f"{scores['evening_adds_min']:.0f}",
+        "Whole days rightly called in or out of bed": (
+            f"{scores['day_accuracy']:.0%} [{scores['day_accuracy_of_constant']:.0%}]"
+        ),
+        "Minutes within which 80 % of bounds lie": f"{scores['end_error_min']:.0f}",
+        "Error of the night's heart rate (1/min)": (
+            f"{scores['heart_rate_error']:.1f} [{scores['heart_rate_error_of_constant']:.1f}]"
+        ),
+    }
