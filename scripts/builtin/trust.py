@@ -43,7 +43,11 @@ def fit_search(cohorts: Cohorts) -> tuple[dict[Signal, PeriodScores], Table]:
         detectors[signal] = bed_detector.fit(folds)
         own = period_scores.summary(period_scores.trials(people, period_scores.held_out_detectors(folds)))
         expected[signal] = PeriodScores(
-            int(own["days"]), own["end_error_min"], own["day_accuracy"], own["day_accuracy_of_constant"]
+            int(own["days"]),
+            own["end_error_min"],
+            own["waking_with_an_hour"],
+            own["day_accuracy"],
+            own["day_accuracy_of_constant"],
         )
         columns[f"From {SIGNAL_WORDS[signal]}"] = period_scores.in_words(own)
     bed_detector.save(detectors)

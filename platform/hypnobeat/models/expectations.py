@@ -55,6 +55,8 @@ class PeriodScores:
     days: int
     end_error: float
     """Minutes within which a found bound lay from the noted one, for the share `COVERAGE` of bounds."""
+    false_periods: float
+    """The share of waking stretches of 7 h in which over an hour was taken for time in bed."""
     accuracy: float
     constant_accuracy: float
     """The shares of the day that were rightly called in or out of bed, and that calling all of it "out" gets."""

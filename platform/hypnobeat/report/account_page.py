@@ -10,12 +10,11 @@ from typing import Any, Self
 import numpy as np
 
 from hypnobeat.beats.heart_rate import Signal
-from hypnobeat.models.expectations import Expectations
 from hypnobeat.models.staging.totals import expected_staging, told_measures
 from hypnobeat.report import strips
 from hypnobeat.report.analysis import Analysis
 from hypnobeat.report.html import fill
-from hypnobeat.report.wording import clock_text, duration_text, number_text, range_text, value_text
+from hypnobeat.report.wording import clock_text, duration_text, number_text, range_text, search_text, value_text
 from hypnobeat.schema import DAY_S, EPOCH_S
 from hypnobeat.sleep.periods import Basis
 
@@ -64,7 +63,7 @@ class ListedNight:
             date=datetime.date.fromisoformat(date) if date else None,
             page=page,
             signal=analysis.heart.signal,
-            is_found=main.period.basis == Basis.HEART,
+            is_found=main.period.basis != Basis.GIVEN,
             bed_s=bed_s,
             rise_s=rise_s,
             in_bed=in_bed,
@@ -102,13 +101,13 @@ def render_account(name: str, nights: Sequence[ListedNight], warnings: Sequence[
         name=name,
         summary=account_summary(nights),
         warnings=warnings,
-        doubted=sum(bool(night.doubt) for night in nights),
+        doubted=sum(bool(night.doubt) for night in nights if night.has_period),
         unstaged=len(unstaged),
         why_unstaged=commonest_problem(unstaged),
         tiles=list(_tiles(trusted)),
         trusted=len(trusted),
         expected=[expected_staging(signal) for signal in sorted({own.signal for own in nights if not own.problem})],
-        period_scores=Expectations.builtin().periods[max(found_from)] if found_from else None,
+        search=search_text(max(found_from)) if found_from else "",
         chart=_chart(nights),
         headings=headings,
         rows=rows,

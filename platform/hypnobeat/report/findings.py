@@ -68,8 +68,8 @@ def apnea(nights: pd.DataFrame) -> dict[str, Any] | None:
             f"In cohorts that the built-in detector never saw, its estimate was off by {scores.error:.0f} an hour, "
             f"and one value for everyone by {scores.constant_error:.0f}."
         )
-        if is_open := np.count_nonzero(classes < 0):
-            notes.insert(0, f"No class for {_count(is_open, 'subject')}, as the estimate's 80 % range spans several.")
+        if unclassed := int(np.count_nonzero(classes < 0)):
+            notes.insert(0, f"No class for {_count(unclassed, 'subject')}, as the estimate's 80 % range spans several.")
     headings = ["", "AHI (1/h)", *map(str.capitalize, SEVERITIES)]
     return {"headings": headings, "rows": rows, "notes": notes} if rows else None
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from hypnobeat.beats.heart_rate import SIGNAL_WORDS, Signal
 from hypnobeat.models.staging.totals import expected_staging, told_measures
 from hypnobeat.report.analysis import Analysis, PeriodFindings
-from hypnobeat.report.wording import severity_text
+from hypnobeat.report.wording import search_text, severity_text
 from hypnobeat.sleep.periods import Basis
 
 
@@ -16,6 +16,8 @@ def console_lines(analysis: Analysis) -> Iterator[str]:
         yield where + " ".join(_sentences(findings, analysis.heart.signal))
     if any(not findings.sleep["not_judged"] for findings in analysis.findings):
         yield expected_staging(analysis.heart.signal)
+    elif any(not own.period.problem and own.period.basis != Basis.GIVEN for own in analysis.findings):
+        yield search_text(analysis.heart.signal)
 
 
 def _sentences(findings: PeriodFindings, signal: Signal) -> Iterator[str]:

@@ -21,11 +21,13 @@ from hypnobeat.report.wording import (
     duration_text,
     number_text,
     range_text,
+    search_text,
     severity_text,
     value_text,
 )
 from hypnobeat.schema import DAY_S, EPOCH_S, Flag, Values
 from hypnobeat.sleep.architecture import sleep_architecture
+from hypnobeat.sleep.periods import Basis
 from hypnobeat.sleep.stages import stage_classes
 from hypnobeat.sleep.stretches import attribute
 
@@ -59,7 +61,7 @@ def render_night(name: str, analysis: Analysis, warnings: Sequence[str] = ()) ->
         expected=expected_staging(signal) if is_staged else "",
         overview=None if analysis.findings[0].period.epochs == whole else overview_chart(analysis),
         periods=[_period(analysis, findings) for findings in analysis.findings],
-        period_scores=Expectations.builtin().periods[signal],
+        search=search_text(signal),
         ahi_scores=Expectations.builtin().ahi,
         stager=builtin_card("staging"),
         detector=builtin_card("apnea-minutes"),
@@ -74,7 +76,8 @@ def _period(analysis: Analysis, findings: PeriodFindings) -> dict[str, Any]:
     scored_totals = sleep_architecture(scored) if (scored >= 0).any() else None
     return {
         "span": _span_text(analysis, epochs),
-        "basis": period.basis,
+        "is_given": period.basis == Basis.GIVEN,
+        "is_found": period.basis != Basis.GIVEN and not period.problem,
         "problem": sleep["not_judged"],
         "tiles": list(_tiles(findings, told)),
         "chart": period_chart(analysis, epochs) if epochs.stop > epochs.start else None,

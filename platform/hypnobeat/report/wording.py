@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from hypnobeat.beats.heart_rate import Signal
+from hypnobeat.models.expectations import Expectations
 from hypnobeat.sleep.apnea import SEVERITIES
 
 MEASURE_NAMES = {
@@ -51,6 +53,16 @@ def number_text(value: float) -> str:
 def clock_text(seconds: float) -> str:
     minutes = round(seconds) // 60
     return f"{minutes // 60 % 24:02d}:{minutes % 60:02d}"
+
+
+def search_text(signal: Signal) -> str:
+    """How far sleep periods that were found from this signal can be trusted."""
+    scores = Expectations.builtin().periods[signal]
+    return (
+        f"In people whom the search never saw, 4 of 5 bounds lay within {scores.end_error:.0f} min of the noted times, "
+        f"and {scores.false_periods:.0%} of waking stretches were given a period. It placed {scores.accuracy:.0%} of a "
+        f"day rightly in or out of bed, where always saying out gets {scores.constant_accuracy:.0%}."
+    )
 
 
 def severity_text(apnea: Mapping[str, Any]) -> str:

@@ -25,6 +25,7 @@ _LONGEST_LOST_END = 4 * _HOUR
 _ENOUGH_TO_SEARCH = 4 * _HOUR
 # Rest that lies this near to the given times is not another night.
 _APART = 4 * _HOUR
+_LONGEST_USUAL_SLEEP = 12 * _HOUR
 # A scorer may mark a whole day as wake, of which this much on each side of the sleep counts as its night.
 _WAKE_AROUND_SCORED_SLEEP = 2 * _HOUR
 
@@ -175,6 +176,8 @@ def _found_period(epochs: slice, heart: EpochHeart, odds: np.ndarray) -> Period:
     doubts = []
     if np.nanmean(odds[epochs]) < 0:
         doubts.append("the heart gives only weak evidence of sleep, and quiet rest can look the same")
+    if (usable := own.usable.sum()) > _LONGEST_USUAL_SLEEP:
+        doubts.append(f"it lasts {usable / _HOUR:.0f} h, so it likely includes quiet hours awake; give the bed times")
     for beside in (heart[max(0, epochs.start - _HOUR) : epochs.start], heart[epochs.stop : epochs.stop + _HOUR]):
         if beside.masked.sum() > _HOUR / 2:
             doubts.append(f"it borders on {beside.masked_cause}, so the sleep may have lasted longer")
