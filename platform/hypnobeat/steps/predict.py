@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hypnobeat.beats.heart_rate import Signal
 from hypnobeat.cluster import Cluster
 from hypnobeat.console import say, say_doubts, say_reasons
 from hypnobeat.models.base import (
@@ -19,6 +20,7 @@ from hypnobeat.models.base import (
     stored_prediction,
 )
 from hypnobeat.models.by_period import PeriodModel
+from hypnobeat.models.staging.totals import expected_staging
 from hypnobeat.sleep.rest import LONGEST_NIGHT_H
 from hypnobeat.steps.features import compute_features
 from hypnobeat.steps.models import BUILT_IN, choose_model
@@ -128,6 +130,9 @@ def predict(
     current = {*outcome.done, *outcome.skipped}
     records = [row for record, row in table.records().items() if record in current]
     say_reasons("Not judged", {row.name: why for row in records if (why := _why_not_judged(row))}, limit=10)
+    if name == "staging" and registered.version == BUILT_IN:
+        for signal in sorted({Signal.of_step(row["step_s"]) for row in records if row["time_in_bed"] > 0}):
+            say(expected_staging(signal))
     say_doubts({row.name: _doubts(row) for row in records})
     return Predicted(registered, outcome, records)
 
