@@ -142,6 +142,7 @@ def test_a_cohort_carries_the_doubt_to_its_tables_and_its_report(workspace, tmp_
     assert nights.doubt.notna().to_dict() == {"bout": True, "clean": False}
     direct = hypnobeat.stage_sleep(BEATS).rem_time_estimate.item()
     assert nights.rem_time_estimate["clean"] == pytest.approx(direct, rel=1e-4)
+    assert "0 done, 2 up to date" in cli("predict", "staging", "lab").err
     cli("hrv", "lab")
     cli("export", "lab", "--per", "record", "--out", tmp_path / "export.csv")
     exported = pd.read_csv(tmp_path / "export.csv", index_col="record")

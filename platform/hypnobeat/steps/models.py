@@ -67,9 +67,9 @@ def _unfit(champion: Registered, nights: Sequence[StoredRecord]) -> str:
         return f"the champion, version {champion.version}, learnt from simulated nights and these are real"
     assert isinstance(champion.model, PeriodModel)
     ours, theirs = builtin_model(champion.name).scope, champion.model.scope
-    if any(theirs.problem(night) and not ours.problem(night) for night in nights):
-        kind = "beats" if theirs.beats else "heart rate"
-        return f"the champion, version {champion.version}, learnt from {kind} alone and not all these nights are such"
+    for night in nights:
+        if (problem := theirs.problem(night)) and not ours.problem(night):
+            return f"the champion, version {champion.version}, does not serve {night.name}: {problem}"
     # An adapted model takes all that the built-in one does, but has proved itself only on its own kind of recording.
     if champion.card.inherited and (others := {recording_kind(night) for night in nights} - {*champion.card.kinds}):
         (kind,) = others

@@ -106,11 +106,7 @@ def predict(
         data = StudyData.load([cohort], model.feature_sets, cluster)
         data = data.select(data.has_features)
         table = cohort.derived("predictions", name)
-        summary = {variable.name for variable in model.summary_variables}
-        # An earlier release's row may lack values that the same model now gives.
-        stored = {
-            record: row.row.made_from for record, row in table.records().items() if summary <= row.row.scalars.keys()
-        }
+        stored = {record: row.row.made_from for record, row in table.records().items() if _is_complete(model, row)}
         work, nights = [], {record.name: record for record in data.records}
         wanted = prediction_inputs(registered.run_id, model.feature_sets, nights)
         for night, record in enumerate(data.records):
@@ -153,6 +149,11 @@ def _cautions(registered: registry.Registered, data: StudyData) -> Iterator[str]
             f"This version takes any recording for one night, and {long} of these last over {LONGEST_NIGHT_H} h. "
             "Their predictions will be wrong: use --builtin, or train the model again."
         )
+
+
+def _is_complete(model: Model, row: StoredRecord) -> bool:
+    """An earlier release stored no doubts or estimates, which the same model now gives."""
+    return not isinstance(model, PeriodModel) or "doubt" in row.row.scalars
 
 
 def _doubts(row: StoredRecord) -> str:
