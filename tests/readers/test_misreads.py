@@ -95,3 +95,16 @@ def test_too_many_rows_are_refused_before_they_are_split(tmp_path, monkeypatch):
     write_lines(tmp_path / "a.rr.csv", *np.tile(RR, 20))
     with pytest.raises(InputError, match="over the limit of 10,000"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize("heading", ["resp", "flow", "condition"])
+def test_an_apnea_is_stored_whatever_its_column_is_called(tmp_path, heading):
+    write_lines(tmp_path / "a.rr.csv", *RR)
+    write_lines(tmp_path / "a.events.csv", f"onset,duration,{heading}", "100,15,Hypopnea", "200,12,OA")
+    assert read(tmp_path)["event_onset"].tolist() == [100, 200]
+
+
+@pytest.mark.parametrize("header", ["timestamp,bpm,source,rr", "timestamp,beats per minute,data source,RR (ms)"])
+def test_intervals_are_read_beside_a_wearables_headings(tmp_path, header):
+    write_lines(tmp_path / "a.csv", header, *(f"{at(t)},60,strap,{rr}" for t, rr in zip(TIMES, RR, strict=True)))
+    assert read(tmp_path)["rr"][1:].tolist() == RR[1:].tolist()

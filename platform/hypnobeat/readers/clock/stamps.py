@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -89,6 +90,9 @@ def date_and_time(stamp: str) -> tuple[str, str]:
     """A stamp's two parts, in whichever order it has them. The date is empty if there is none."""
     if stamp[4:5] == "-" and stamp[10:11] in ("T", " "):
         return stamp[:10], stamp[11:]
+    date, _, time = stamp.partition(" ")
+    if "/" in date and ":" in time[1:3] and date[-1].isdecimal():
+        return date, time
     if (match := _TIME_THEN_DATE.fullmatch(stamp)) and any(days_of(match[2])):
         return match[2], match[1]
     match = _DATE_THEN_TIME.fullmatch(stamp)
@@ -118,10 +122,14 @@ def split_stamps(cells: Sequence[str]) -> tuple[np.ndarray, np.ndarray, list[np.
 
     The last is given for each order of day and month that fits all of the stamps, so for none if they have no dates.
     """
-    parts = list(map(date_and_time, cells))
-    clock, offset = np.array([clock_and_offset(time) for _, time in parts], float).reshape(-1, 2).T
-    orders = [days for days in np.array([days_of(date) for date, _ in parts]).reshape(-1, 2).T if days.all()]
-    return clock, offset, [(days - UNIX_DAY) * DAY_S for days in orders]
+    # Each part is numbered as it comes, since an export repeats few dates and times over millions of rows.
+    dates: dict[str, int] = {}
+    times: dict[str, int] = {}
+    parts = ((dates.setdefault(d, len(dates)), times.setdefault(t, len(times))) for d, t in map(date_and_time, cells))
+    date, time = np.fromiter(chain.from_iterable(parts), np.int32, 2 * len(cells)).reshape(-1, 2).T
+    clock, offset = np.array(list(map(clock_and_offset, times)), float).reshape(-1, 2).T
+    orders = [days for days in np.array(list(map(days_of, dates))).reshape(-1, 2).T if days.all()]
+    return clock[time], offset[time], [((days - UNIX_DAY) * DAY_S)[date] for days in orders]
 
 
 @lru_cache(4096)

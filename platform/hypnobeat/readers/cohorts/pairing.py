@@ -47,7 +47,7 @@ _NAMES = [
 _BINARY = (Role.EDF, Role.HEADER, Role.ANNOTATIONS, Role.NOTES)
 _SIGNAL_WORD = re.compile(_named("e[ck]g|psg|i?eeg", ""), re.I)
 _SUBJECTS = re.compile(rf"(?:subjects?|participants){_TABLE}", re.I)
-_DOTTED = re.compile(rf".+\.(?:beats|rr|hr|ecg|hypnogram|events|apnea){_TABLE}", re.I)
+_DOTTED = re.compile(rf".+\.(?:beats|rr|hr|heart_rate|ecg|hypnogram|events|apnea){_TABLE}", re.I)
 _LEGEND = re.compile(LEGEND_FILE + _TABLE, re.I)
 _NOT_RECORDINGS = re.compile(
     r"(?:readme|licen[cs]e|sha256sums|changelog|changes|records|citation)(?:[-_][a-z]+)?(?:\.(?:txt|rst|cff))?"

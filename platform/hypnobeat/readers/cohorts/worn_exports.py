@@ -127,10 +127,16 @@ def _name_of(folder: Path, root: Path) -> str:
 
 
 def _is_one_recording(export: WornExport, splits_tables: bool) -> bool:
-    member = export.files[0][0]
+    """A lone table that is headed or named as any table of heart rates stays whole, as any does."""
+    path = export.files[0][0].path
     if export.wearable.is_one_recording:
         return True
-    return not splits_tables and is_headed_as_rates(member.path) and not holds_many_nights(member.path, Role.HEART_RATE)
+    is_plain = is_headed_as_rates(path) or (is_named_by_the_user(path) and _has_plain_times(path))
+    return is_plain and not splits_tables and not holds_many_nights(path, Role.HEART_RATE)
+
+
+def _has_plain_times(path: Path) -> bool:
+    return holds_many_nights(path, Role.HEART_RATE, longest_s=0)
 
 
 def _unneeded(found: Found, paths: Sequence[Path], homes: dict[Path, str]) -> dict[Path, str]:

@@ -21,12 +21,15 @@ from hypnobeat.readers.formats.history_nights import Wear
 from hypnobeat.readers.formats.labels import event_named, is_like_apnea
 from hypnobeat.readers.formats.scoring_tables import read_scoring_table
 from hypnobeat.readers.formats.scoring_xml import read_scoring_xml
+from hypnobeat.readers.formats.tables.layout import top_headings
 from hypnobeat.readers.formats.tables.text import read_top
+from hypnobeat.readers.formats.time_columns import with_units
 from hypnobeat.readers.roles import RECORDINGS, Role
 from hypnobeat.readers.scoring import Legend, Marks
 
 __all__ = ["Reader", "Wearable", "holds_nothing"]
 
+_INTERVALS = with_units("rr rri ibi rr_interval rr_intervals")
 _NO_WEARABLES = {".edf", ".bdf", ".rec", ".hea", ".zip", ".gpx", ".tcx", ".png", ".jpg", ".pdf", ".html"}
 
 
@@ -46,6 +49,9 @@ def recognise_wearable(member: Member) -> tuple[Wearable, Reader] | None:
     try:
         top = member.top()
     except InputError:
+        return None
+    # A strap's logger may head its heart rates as a wearable does, and its intervals are worth more.
+    if not top.startswith(("[", "{")) and not _INTERVALS.isdisjoint(top_headings(top)):
         return None
     return next(((one, reader) for one in wearables() if (reader := one.reader(member.path, top))), None)
 
@@ -88,10 +94,7 @@ def read_heart(path: Path, named: Role, reading: Reading) -> Heart:
     if worn := recognise_wearable(member := on_disk(path)):
         return _read_whole(*worn, member, reading)
     if not (found := recognise(path)):
-        if markup := re.match(r"<[?\w]|\[?\s*\{", member.top()):
-            cause = f"it is {'XML' if '<' in markup[0] else 'JSON'}, and of no device that is known"
-            raise InputError(path, cause, "Save it as CSV, with the columns timestamp and hr_bpm or rr_ms")
-        return read_heart_table(path, named, reading.fs, reading.zone)
+        return _read_table(member, named, reading)
     export, role = found
     heart = export.read(path, Given(zone=reading.zone)) if role in RECORDINGS else None
     if heart is None or isinstance(heart, Marks):
@@ -99,6 +102,16 @@ def read_heart(path: Path, named: Role, reading: Reading) -> Heart:
             path, f"it is {export.name}'s export of {role.value}", "Give the ECG, the beats or the heart rate"
         )
     return replace(heart, account=replace(heart.account, taken_for=f"{role.value} from {export.name}"))
+
+
+def _read_table(member: Member, named: Role, reading: Reading) -> Heart:
+    try:
+        return read_heart_table(member.path, named, reading.fs, reading.zone)
+    except InputError:
+        if not member.size or not (markup := re.match(r'<\?xml|\[?\s*\{\s*"', member.top())):
+            raise
+    cause = f"it is {'XML' if '<' in markup[0] else 'JSON'}, and of no device that is known"
+    raise InputError(member.path, cause, "Save it as CSV, with the columns timestamp and hr_bpm or rr_ms")
 
 
 def _read_whole(wearable: Wearable, reader: Reader, member: Member, reading: Reading) -> Heart:

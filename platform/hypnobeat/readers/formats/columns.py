@@ -12,6 +12,7 @@ import numpy as np
 from hypnobeat.errors import InputError
 from hypnobeat.night import Account, Moment
 from hypnobeat.readers.clock.stamps import date_and_time, days_of
+from hypnobeat.readers.formats.labels import event_named, is_like_apnea
 from hypnobeat.readers.formats.tables.numerals import is_blank, is_number
 from hypnobeat.readers.formats.tables.reader import InputTable
 from hypnobeat.readers.formats.time_columns import clock_column, is_clock, stem_and_unit, unix_unit
@@ -21,12 +22,12 @@ _FEWEST_ROWS_OF_A_PERSON = 10
 _PERSON = re.compile(r"(subject|subj|patient|participant|user|person)(_?(id|name|code|no|number))?|p?id")
 _SOMETHING_ELSE = re.compile(
     r"(ppg|bvp|pleth|eeg|emg|eog|eda|resp|respiration|breathing|flow|spo2|sao2|oxygen|acc|temp|temperature|battery"
-    r"|steps|calories|stress|altitude|pressure|age|weight|height|hrv_\w+|rmssd|sdnn|qt|qtc"
+    r"|steps|calories|stress|altitude|pressure|age|weight|height|hrv_(?!m?s$)\w+|rmssd|sdnn|qt|qtc"
     r"|(body_?)?position|posture|sex|gender|condition|group|snor\w+|motion|gyro?|rssi)\d*(_.*)?"
 )
 # Yet `ppg_time` is a time, and `resp_event` an event.
 _OURS = re.compile(
-    r"_(time\w*|date\w*|onset|start|end|duration|rr|ibi|ppi|interval|hr|pulse|stage|events?|type|label)(_|$)"
+    r"_(time\w*|date\w*|onset|start|end|duration|rr|ibi|ppi|interval|hr|bpm|pulse|stage|events?|type|label)(_|$)"
 )
 _IRRELEVANT = re.compile(
     r"(body_?)?position|location|(linked_)?channels?|ch_names|instance|meta"
@@ -148,11 +149,19 @@ def _kind(name: str, cells: list[str]) -> str:
     if not (sample := sample or list(islice((cell for cell in cells if not is_blank(cell)), _SAMPLED))):
         return "blank"
     if (_SOMETHING_ELSE.fullmatch(name) and not _OURS.search(name)) or _PERSON.fullmatch(name):
-        return "other"
+        # An apnea is never passed over, whatever its column is called.
+        return (
+            "text" if any(is_like_apnea(cell) or event_named(cell) is not None for cell in _words(cells)) else "other"
+        )
     for kind, test in (("clock", is_clock), ("number", is_number)):
         if sum(map(test, sample)) > len(sample) / 2:
             return kind
     return "text"
+
+
+def _words(cells: list[str]) -> list[str]:
+    """A single letter is a position or a sex, and no event."""
+    return [cell for cell in set(cells) if len(cell) > 1 and cell[0].isalpha()]
 
 
 def _with_dates_joined(table: InputTable) -> InputTable:
