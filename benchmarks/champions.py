@@ -2,8 +2,8 @@
 
 python benchmarks/champions.py DATA MODEL [--stand-in]
 
-The built-in models learnt from slpdb, so they never yield to it. With --stand-in, a model that is trained on their
-other cohorts takes their place, which makes slpdb a new lab.
+The built-in models learnt from all these nights, which flatters them, and they never yield to slpdb. With --stand-in,
+their place goes to a model of half the other cohorts' people. Then slpdb is a new lab, and the other half is scored.
 """
 
 import argparse
@@ -18,14 +18,15 @@ import numpy as np
 
 from hypnobeat.cluster import Cluster
 from hypnobeat.evaluation import scores
+from hypnobeat.evaluation.folds import subject_folds
 from hypnobeat.models import builtin
 from hypnobeat.models.base import Model
 from hypnobeat.steps import models
 from hypnobeat.steps.features import compute_features
 from hypnobeat.steps.ingest import ingest
-from hypnobeat.steps.results import result_folder
 from hypnobeat.steps.study import run_study
 from hypnobeat.store.cohort import Cohort
+from hypnobeat.studies.catalog import find_study
 from hypnobeat.studies.data import StudyData
 from hypnobeat.workspace import Workspace
 
@@ -41,10 +42,14 @@ def kappa(model: Model, data: StudyData) -> float:
     return scores.kappa(counts)
 
 
-def stand_in(name: str, workspace: Workspace, cluster: Cluster, stack: ExitStack) -> None:
-    card = run_study(workspace, cluster, name, OTHERS[name], {"adapt": False, "folds": 2}).result
-    folder, shipped = result_folder(workspace, card.inputs) / "model", builtin.builtin_folder
-    card.write(folder)
+def stand_in(name: str, data: StudyData, folder: Path, stack: ExitStack) -> None:
+    study, shipped = find_study(name), builtin.builtin_folder
+    data = data.select(study.usable(data.nights, study.settings()))
+    folder.mkdir()
+    shutil.copy(shipped(name) / "study.json", folder)
+    study.run(data, study.settings(adapt=False, folds=2)).model.save(folder)
+    fingerprints = [night.row.fingerprint for night in data.records]
+    models.load_builtin(name).card.model_copy(update={"fingerprints": fingerprints}).write(folder)
     for module in (builtin, models):
         stack.enter_context(
             mock.patch.object(module, "builtin_folder", lambda model: folder if model == name else shipped(model))
@@ -79,7 +84,10 @@ def main() -> None:
             compute_features(workspace, cluster, cohort, feature_sets)
             tests[cohort] = StudyData.load([Cohort.stored(workspace, cohort)], feature_sets, cluster)
         if given.stand_in:
-            stand_in(name, workspace, cluster, stack)
+            others = StudyData.load([Cohort.stored(workspace, own) for own in OTHERS[name]], feature_sets, cluster)
+            taught = others.nights["subject"][subject_folds(others.nights["subject"], 2, seed=0) == 0]
+            stand_in(name, others.select(others.nights["subject"].isin(taught)), scratch / "stand-in", stack)
+            tests |= {own: tests[own].select(~tests[own].nights["subject"].isin(taught)) for own in OTHERS[name]}
         first, slpdb = builtin.builtin_model(name), tests.pop("slpdb")
         slpdb = slpdb.select([(first.truth(night) >= 0).any() for night in slpdb.records])
         # Everyone's first night comes before anyone's second.
