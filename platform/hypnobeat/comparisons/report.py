@@ -63,8 +63,9 @@ def _summary(table: pd.DataFrame, design: Design, predicted: int, left_out: Mapp
     if len(found):
         best = found.loc[found["effect_size"].abs().idxmax()]
         stage = {"ALL": "the whole night", "REM": "REM sleep"}.get(best["stage"], _STAGES[best["stage"]].lower())
+        measure = best["feature"] if best["feature"] in SLEEP_MEASURES else f"{best['feature']} in {stage}"
         verdict += (
-            f", and the largest effect is on {best['feature']} in {stage}: "
+            f", and the largest effect is on {measure}: "
             f"{best['estimate']:+.3g} ({best['ci_low']:+.3g} to {best['ci_high']:+.3g}) {best['unit']} "
             f"{'for each unit of' if design.is_slope else 'for'} {best['term']}"
         )

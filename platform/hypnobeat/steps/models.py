@@ -35,10 +35,13 @@ def choose_model(
         registered = registry.load(client, workspace, name, version)
     if has_fallback and (reason := _unfit(registered, nights)):
         return load_builtin(name), f"The built-in {name} model is used, since {reason}."
-    newest = str(listed[-1]["version"]) if listed else registered.version
-    if version == CHAMPION and newest != registered.version:
-        return registered, f"Version {newest} is newer, but is not the champion. To use it: --version {newest}"
-    return registered, ""
+    notes = []
+    if has_fallback and registered.card.inherited:
+        cohorts = " + ".join(registered.card.inputs.cohorts)
+        notes.append(f"The champion was adapted to {cohorts}. For another lab's nights, --builtin is often better.")
+    if version == CHAMPION and listed and (newest := str(listed[-1]["version"])) != registered.version:
+        notes.append(f"Version {newest} is newer, but is not the champion. To use it: --version {newest}")
+    return registered, " ".join(notes)
 
 
 def model_for_study(workspace: Workspace, name: str, nights: Sequence[StoredRecord]) -> tuple[Registered, str]:
