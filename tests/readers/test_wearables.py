@@ -86,6 +86,15 @@ def test_a_later_export_adds_its_new_nights_to_the_same_person(workspace, tmp_pa
     assert cli("verify", "mine").status == 0
 
 
+def test_a_zip_can_be_ingested_and_inspected_by_its_own_name(workspace, tmp_path):
+    path = one_file(tmp_path, "export.zip", zipped(worn.apple()))
+    write_files(tmp_path, {"other.rr.csv": "800\n810\n"})
+    assert cli("ingest", "mine", path, "--json").json == {"done": 3, "skipped": 0, "failed": 0}
+    assert hypnobeat.open_cohort("mine").record.values.tolist() == [f"export_{date}" for date in DATES]
+    assert cli("verify", "mine", "--json").json["cohorts"]["mine"]["without_source"] == 0
+    assert [entry["counts"] for entry in cli("inspect", path, "--json").json["files"]] == [{"heart rates": 480}] * 3
+
+
 def test_people_in_their_own_folders_or_one_table_stay_apart(tmp_path):
     rows = [f"{person},{time:%m/%d/%Y %I:%M:%S %p},{bpm + person}" for person in (1, 2) for time, bpm in samples(0)]
     files = {f"fitbit/{person}/{name}": text for person in ("ann", "bob") for name, text in worn.fitbit().items()}

@@ -57,7 +57,7 @@ def fetch(
 
 @click.command()
 @click.argument("cohort")
-@click.argument("path", type=options.FOLDER)
+@click.argument("path", type=click.Path(path_type=Path))
 @options.format_option
 @click.option("--detect/--no-detect", default=None, help="Detect beats in the ECG even where a file gives them.")
 @options.channel_option
@@ -80,7 +80,7 @@ def ingest(
     cluster: Cluster,
     as_json: bool,
 ) -> None:
-    """Store the recordings in a folder as a cohort.
+    """Store the recordings in a folder, or the nights of a wearable's export, as a cohort.
 
     Only new and changed recordings are read. One that cannot be read fails alone. A stored cohort keeps its
     settings, apart from those that are given; --channel "" gives up a chosen channel.

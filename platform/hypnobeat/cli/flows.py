@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("target", metavar="COHORT|FILE.toml")
 @click.option(
-    "--from", "path", type=options.FOLDER, help="The recordings. Default: the folder last ingested, else a download."
+    "--from",
+    "path",
+    type=click.Path(path_type=Path),
+    help="The recordings. Default: the folder last ingested, else a download.",
 )
 @options.format_option
 @click.option("--record", "records", multiple=True, help="Download only this record; may be repeated.")

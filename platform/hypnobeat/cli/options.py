@@ -96,7 +96,7 @@ same_names_option = click.option(
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 channel_option = click.option(
-    "--channel", metavar="LABEL", help="The ECG channel, if it is not recognised or not the one wanted."
+    "--channel", metavar="LABEL", help="The ECG channel, or the source in a wearable's export, if not the usual."
 )
 fs_option = click.option("--fs", type=float, metavar="HZ", help="The sampling rate of an ECG in text without times.")
 timezone_option = click.option(

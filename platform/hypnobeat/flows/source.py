@@ -37,7 +37,7 @@ def with_source(pipeline: Pipeline, workspace: Workspace, where: str) -> Pipelin
                 f"{where}: '{pipeline.cohort}' is neither stored nor a cohort that can be downloaded. {_GIVE_A_FOLDER}"
             )
     if path is not None:
-        if not path.is_dir():
+        if not path.exists():
             cause = f"there is no folder {path}" if pipeline.path else f"{path}, which it was read from, is gone"
             raise HypnobeatError(f"{where}: cohort '{pipeline.cohort}': {cause}. {_GIVE_A_FOLDER}")
         for key in ("records", "limit"):

@@ -66,10 +66,9 @@ def read_recording(path: Path, hypnogram: Path | None, reading: Reading) -> tupl
 def _nights_in(path: Path, hypnogram: Path | None, reading: Reading, dates: Dates | None) -> list[tuple[str, Night]]:
     if path.is_dir() and not hypnogram:
         return _nights_in_folder(path, reading, dates)
-    folder, paths = (path, Files(path).paths) if path.is_dir() else (path.parent, [path])
     if not path.is_dir():
         read_start(path, 8)
-    worn = read_worn(folder, paths, reading, dates)
+    worn = read_worn(path, Files(path).paths if path.is_dir() else [path], reading, dates)
     if worn.unread and not worn.nights:
         raise next(iter(worn.unread.values()))
     if not worn.taken:

@@ -51,7 +51,7 @@ def _still_there(table: Table, adapter: Adapter, reading: Reading, records: set[
     """Those of the records whose signal was dropped on purpose, or that the folder they came from still has."""
     there = set(Ledger(Path(table.provenance["source"])).dropped_records()) if records else set()
     for folder in {Path(table.elsewhere[record]) for record in records & table.elsewhere.keys()}:
-        if folder.is_dir():
+        if folder.exists():
             try:
                 there |= {recording.record for recording in adapter.find(folder, reading).recordings}
             except HypnobeatError:

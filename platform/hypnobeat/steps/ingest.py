@@ -125,7 +125,9 @@ class Ingestion:
                 self.writer.table.elsewhere.pop(recording.record, None)
 
     def fail(self, record: str, message: str) -> None:
-        self.outcome.failed[record] = message + (" The version stored earlier is kept." * (record in self._stored))
+        if record in self._stored:
+            message += " The version stored earlier is kept."
+        self.outcome.failed[record] = message
 
     def account(self, listing: Listing, folder: Path) -> list[str]:
         """Note what failed and what is absent, and return the up-to-date nights whose signals were dropped."""

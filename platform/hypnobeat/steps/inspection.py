@@ -82,7 +82,8 @@ def lines(found: dict[str, Any]) -> Iterator[str]:
             yield from (f"    warning: {text}" for text in entry["warnings"])
     unused = {entry["file"]: entry["not_used"] for entry in found["files"] if not entry["record"]}
     for heading, reasons in (("Files of no night", unused), ("Named, and not there", found["absent"])):
-        yield from [f"\n{heading}:"] * bool(reasons)
+        if reasons:
+            yield f"\n{heading}:"
         yield from (f"  {name}: {reason}" for name, reason in reasons.items())
     yield from (f"\n{note}" for note in found["notes"])
 

@@ -154,7 +154,7 @@ def _verify_table(cluster: Cluster, name: str, table: Table, verdict: Verdict) -
 
 def _sources(table: Table) -> tuple[IngestMethod | None, dict[str, Recording]]:
     provenance = table.provenance
-    if not (folder := Path(provenance["source"])).is_dir():
+    if not (folder := Path(provenance["source"])).exists():
         return None, {}
     adapter = choose_adapter(provenance["cohort"], folder, provenance["format"])
     settings = IngestSettings.parse(provenance["settings"], f"The settings stored in {table.folder}")

@@ -38,6 +38,8 @@ def adapter_named(name: str) -> Adapter | None:
 
 def choose_adapter(cohort: str, path: Path, format: str | None) -> Adapter:
     """The adapter named by `format`, else by the cohort's name, else the one that knows the files."""
+    if path.is_file() and format in (None, folder.ADAPTER.name):
+        return folder.ADAPTER
     if not path.is_dir():
         raise InputError(path, "there is no such folder", "Give the folder that holds the recordings")
     if adapter := adapter_named(format or cohort):

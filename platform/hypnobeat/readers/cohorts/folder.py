@@ -26,10 +26,10 @@ _TABLES_OF_HEARTS = (Role.BEATS, Role.INTERVALS, Role.HEART_RATE, Role.ECG)
 _MOST_NAMED = 20
 
 
-def find_nights(folder: Path, reading: Reading, dates: Dates | None = None) -> Listing:
-    """`dates` choose among the nights of wearables' exports."""
-    paths = Files(folder).paths
-    worn = read_worn(folder, paths, reading, dates)
+def find_nights(top: Path, reading: Reading, dates: Dates | None = None) -> Listing:
+    """`top` is a folder, or one file such as a zip. `dates` choose among the nights of wearables' exports."""
+    folder, paths = (top, Files(top).paths) if top.is_dir() else (top.parent, [top])
+    worn = read_worn(top, paths, reading, dates)
     paired = pair_files(folder, [p for p in paths if p not in worn.taken and p not in worn.unread], worn.recordings)
     if len(paired.legends) > 1:
         raise InputError(paired.legends[0], f"{paired.legends[1]} explains stage codes too", "Keep one of them")
@@ -55,7 +55,7 @@ def find_nights(folder: Path, reading: Reading, dates: Dates | None = None) -> L
     of_wearables = {f"{record}_wearable" if record in hearts else record: one for record, one in worn.nights.items()}
     people = {record: bids.subject_of(record) for record in (*hearts, *absent)}
     people |= {record: night.person for record, night in of_wearables.items()}
-    known, unknown = subject_rows(folder, paired.subject_tables, people)
+    known, unknown = subject_rows(folder, paired.subject_tables, people) if top == folder else ({}, {})
     sources: dict[str, BeatSource | WornNight] = {**hearts, **of_wearables}
     recordings = [
         _recording(record, heart, people[record], paired, known.get(record, {}), legend, reading)

@@ -50,8 +50,12 @@ class Found:
 
 
 @contextmanager
-def worn_exports(folder: Path, paths: Sequence[Path], splits_tables: bool = False) -> Iterator[Found]:
-    """A table of heart rates is an export if it is too long for one recording, or if `splits_tables`."""
+def worn_exports(top: Path, paths: Sequence[Path], splits_tables: bool = False) -> Iterator[Found]:
+    """`paths` are the files in the folder `top`, or just `top` if that is a file.
+
+    A table of heart rates is an export if it is too long for one recording, or if `splits_tables`.
+    """
+    folder, top_name = (top, top.resolve().name) if top.is_dir() else (top.parent, top.stem)
     with ExitStack() as stack:
         found, members = Found(), []
         for path in paths:
@@ -68,7 +72,7 @@ def worn_exports(folder: Path, paths: Sequence[Path], splits_tables: bool = Fals
             root, home = _root(folder, member.path, wearable)
             homes |= {home: wearable.name} if home else {}
             name = _users_name(member.path, wearable)
-            export = WornExport(name or _name_of(folder, root), wearable, root)
+            export = WornExport(name or _name_of(folder, root) or top_name, wearable, root)
             exports.setdefault((wearable.name, root, name), export).files.append((member, reader))
         # A file of steps or stress is refused only if it is all that the user gave of its export.
         read = {(one.wearable.name, one.root) for one in exports.values() if not one.is_known_to_be_empty}
@@ -88,7 +92,7 @@ def worn_exports(folder: Path, paths: Sequence[Path], splits_tables: bool = Fals
         found.taken |= _unneeded(found, paths, homes)
         for path in paths:
             if path not in found.taken and path not in found.recordings and _is_long_table(path, splits_tables):
-                name = role_by_name(path)[1] or _name_of(folder, path.parent)
+                name = role_by_name(path)[1] or _name_of(folder, path.parent) or top_name
                 files: list[tuple[Member, Reader]] = [(on_disk(path), catalog.read_any_table)]
                 found.exports.append(WornExport(name, catalog.ANY_TABLE, path.parent, files))
                 found.taken[path] = catalog.ANY_TABLE.name
@@ -123,7 +127,7 @@ def _users_name(path: Path, wearable: Wearable) -> str:
 
 def _name_of(folder: Path, root: Path) -> str:
     parts = [re.sub(r"(?i)\.zip$", "", part) for part in root.relative_to(folder).parts]
-    return "_".join(dict.fromkeys(parts)) or folder.resolve().name
+    return "_".join(dict.fromkeys(parts))
 
 
 def _is_one_recording(export: WornExport, splits_tables: bool) -> bool:

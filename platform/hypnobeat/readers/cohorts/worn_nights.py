@@ -58,9 +58,9 @@ class Worn:
     notes: list[str] = field(default_factory=list)
 
 
-def read_worn(folder: Path, paths: Sequence[Path], reading: Reading, dates: Dates | None = None) -> Worn:
+def read_worn(top: Path, paths: Sequence[Path], reading: Reading, dates: Dates | None = None) -> Worn:
     """With `dates`, only the nights that they choose."""
-    with worn_exports(folder, paths, splits_tables=bool(dates and not dates.are_bed_times)) as found:
+    with worn_exports(top, paths, splits_tables=bool(dates and not dates.are_bed_times)) as found:
         worn = Worn({}, found.recordings, found.taken, found.unread)
         for export in found.exports:
             try:

@@ -126,7 +126,7 @@ def read_ecg(path: Path, channel: str | None = None, preferred: Sequence[Lead] =
             signal[at[0] : at[0] + values.size] = values.ravel()
         else:
             signal[at[:, None] + np.arange(first.samples)] = values
-    account = replace(channel_account(labels, chosen, fs), warnings=[header.warning] * bool(header.warning))
+    account = replace(channel_account(labels, chosen, fs), warnings=[header.warning] if header.warning else [])
     spares = {label: partial(read_ecg, path, label) for label in spare_channels(labels, chosen, channel)}
     return Ecg(signal, fs, path, header.start, account, spares)
 
