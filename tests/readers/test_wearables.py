@@ -95,6 +95,11 @@ def test_a_zip_can_be_ingested_and_inspected_by_its_own_name(workspace, tmp_path
     assert [entry["counts"] for entry in cli("inspect", path, "--json").json["files"]] == [{"heart rates": 480}] * 3
 
 
+def test_two_downloads_of_one_account_are_one_person(tmp_path):
+    write_files(tmp_path, {f"data_ANN_{stamp}.zip": zipped(worn.withings()) for stamp in (1690000000, 1700000000)})
+    assert [one.attributes["subject"] for one in find_nights(tmp_path, Reading()).recordings] == ["data_ANN"] * 6
+
+
 def test_people_in_their_own_folders_or_one_table_stay_apart(tmp_path):
     rows = [f"{person},{time:%m/%d/%Y %I:%M:%S %p},{bpm + person}" for person in (1, 2) for time, bpm in samples(0)]
     files = {f"fitbit/{person}/{name}": text for person in ("ann", "bob") for name, text in worn.fitbit().items()}

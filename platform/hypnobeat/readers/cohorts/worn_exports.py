@@ -55,7 +55,7 @@ def worn_exports(top: Path, paths: Sequence[Path], splits_tables: bool = False) 
 
     A table of heart rates is an export if it is too long for one recording, or if `splits_tables`.
     """
-    folder, top_name = (top, top.resolve().name) if top.is_dir() else (top.parent, top.stem)
+    folder, top_name = (top, [top.resolve().name]) if top.is_dir() else (top.parent, [top.stem])
     with ExitStack() as stack:
         found, members = Found(), []
         for path in paths:
@@ -72,7 +72,7 @@ def worn_exports(top: Path, paths: Sequence[Path], splits_tables: bool = False) 
             root, home = _root(folder, member.path, wearable)
             homes |= {home: wearable.name} if home else {}
             name = _users_name(member.path, wearable)
-            export = WornExport(name or _name_of(folder, root) or top_name, wearable, root)
+            export = WornExport(name or _name_of(root.relative_to(folder).parts or top_name, wearable), wearable, root)
             exports.setdefault((wearable.name, root, name), export).files.append((member, reader))
         # A file of steps or stress is refused only if it is all that the user gave of its export.
         read = {(one.wearable.name, one.root) for one in exports.values() if not one.is_known_to_be_empty}
@@ -92,7 +92,9 @@ def worn_exports(top: Path, paths: Sequence[Path], splits_tables: bool = False) 
         found.taken |= _unneeded(found, paths, homes)
         for path in paths:
             if path not in found.taken and path not in found.recordings and _is_long_table(path, splits_tables):
-                name = role_by_name(path)[1] or _name_of(folder, path.parent) or top_name
+                name = role_by_name(path)[1] or _name_of(
+                    path.parent.relative_to(folder).parts or top_name, catalog.ANY_TABLE
+                )
                 files: list[tuple[Member, Reader]] = [(on_disk(path), catalog.read_any_table)]
                 found.exports.append(WornExport(name, catalog.ANY_TABLE, path.parent, files))
                 found.taken[path] = catalog.ANY_TABLE.name
@@ -125,9 +127,13 @@ def _users_name(path: Path, wearable: Wearable) -> str:
     return name if path.suffix.lower() != ".json" else _DATE.sub("", name) or name
 
 
-def _name_of(folder: Path, root: Path) -> str:
-    parts = [re.sub(r"(?i)\.zip$", "", part) for part in root.relative_to(folder).parts]
-    return "_".join(dict.fromkeys(parts))
+def _name_of(folders: Sequence[str], wearable: Wearable) -> str:
+    names = []
+    for folder in folders:
+        name = re.sub(r"(?i)\.zip$", "", folder)
+        download = re.fullmatch(wearable.download, name) if wearable.download else None
+        names.append(download[1] if download else name)
+    return "_".join(dict.fromkeys(names))
 
 
 def _is_one_recording(export: WornExport, splits_tables: bool) -> bool:

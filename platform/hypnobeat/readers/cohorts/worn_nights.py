@@ -14,7 +14,7 @@ from hypnobeat.readers.cohorts.folder_night import read_night
 from hypnobeat.readers.cohorts.worn_exports import WornExport, worn_exports
 from hypnobeat.readers.devices import catalog
 from hypnobeat.readers.formats.beat_source import BeatSource
-from hypnobeat.readers.formats.history import MOST_SAMPLES, Part, Pulses, Rates
+from hypnobeat.readers.formats.history import MOST_SAMPLES, Part, Pulses, Rates, Spans
 from hypnobeat.readers.formats.history_nights import Excerpt, Wear
 from hypnobeat.readers.roles import Roles
 from hypnobeat.readers.scoring import Legend
@@ -120,7 +120,8 @@ def _parts_by_person(export: WornExport) -> tuple[dict[str, list[Part]], list[In
         parts = []
         try:
             for part in catalog.read_parts(export.wearable, reader, member):
-                samples += part.stamps.written.size if isinstance(part, Rates | Pulses) else 0
+                if isinstance(part, Rates | Pulses | Spans):
+                    samples += (part.begin if isinstance(part, Spans) else part.stamps).written.size
                 if samples > MOST_SAMPLES:
                     break
                 parts.append(part)

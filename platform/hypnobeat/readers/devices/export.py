@@ -53,6 +53,8 @@ class Wearable:
 
     In both patterns a name may follow that of its folder and a slash.
     """
+    download: str = ""
+    """A pattern of the download's name, whose group stays the same in a person's later exports."""
     siblings: str = ""
     """A pattern of the names of its other files, which are not needed."""
     is_one_recording: bool = False

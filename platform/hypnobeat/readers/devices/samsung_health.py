@@ -76,5 +76,6 @@ WEARABLE = Wearable(
     "Give the whole download, or its file com.samsung.shealth.tracker.heart_rate.<date>.csv",
     names=r"([0-9a-f-]{8,}\.)?com\.samsung\..+|[0-9a-f]/.+\.binning_data\.json",
     folders=r"jsons|files|com\.samsung\.[^/]+(/[0-9a-f])?",
+    download=r"(samsunghealth_.+)_\d{12,}",
     siblings=r".*com\.samsung\..+",
 )

@@ -74,5 +74,6 @@ WEARABLE = Wearable(
     _reader,
     "Give the whole download, or its file raw_bed_hr.csv or raw_hr_hr.csv under that name",
     names=r"raw_.+\.csv|sleep\.csv",
+    download=r"(data_.+)_\d{10}",
     siblings=r"(raw_.+|aggregates_.+|manual_.+|activities|account|bp|pwv|devices|height|weight|notes?|other|signal|user)\.csv",
 )

@@ -39,5 +39,6 @@ WEARABLE = Wearable(
     "Give the whole unpacked export, or its file HEARTRATE_AUTO_<number>.csv",
     names=rf"({_TABLES})_\d+\.csv",
     folders=_TABLES,
+    download=r"(\d+)_\d{13}",
     siblings=rf"({_TABLES})_\d+\.csv",
 )
