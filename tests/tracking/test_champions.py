@@ -34,7 +34,8 @@ def test_only_a_better_stager_takes_over_and_only_for_its_kind_of_night(lab, tmp
     assert "trained from nothing" in said.out and serving() == "built-in"
 
     said = cli("study", "staging", "lab", *BRIEF)
-    assert "for the built-in model" in said.err and "started from the built-in" in said.out
+    unadapted = hypnobeat.load_result("staging", "lab").metrics["kappa_4_unadapted"]
+    assert f"against {unadapted:.3f} for the built-in model" in said.err and "started from the built-in" in said.out
     assert serving() == "2" and "was adapted to lab" in cli("predict", "staging", "lab").err
     rows = (f"{time},{60 + 5 * np.sin(time / 700):.0f}" for time in range(0, 7200, 5))
     write_lines(tmp_path / "watch" / "night.hr.csv", "time_s,bpm", *rows)

@@ -64,9 +64,10 @@ def _summary(table: pd.DataFrame, design: Design, predicted: int, left_out: Mapp
         best = found.loc[found["effect_size"].abs().idxmax()]
         stage = {"ALL": "the whole night", "REM": "REM sleep"}.get(best["stage"], _STAGES[best["stage"]].lower())
         measure = best["feature"] if best["feature"] in SLEEP_MEASURES else f"{best['feature']} in {stage}"
+        unit = f" {best['unit']}".rstrip()
         verdict += (
             f", and the largest effect is on {measure}: "
-            f"{best['estimate']:+.3g} ({best['ci_low']:+.3g} to {best['ci_high']:+.3g}) {best['unit']} "
+            f"{best['estimate']:+.3g} ({best['ci_low']:+.3g} to {best['ci_high']:+.3g}){unit} "
             f"{'for each unit of' if design.is_slope else 'for'} {best['term']}"
         )
     basis = f"It rests on {len(design.person):,} nights of {design.person.nunique():,} subjects."

@@ -13,6 +13,8 @@ from hypnobeat.evaluation import scores
 from hypnobeat.evaluation.gain import kappa_gain
 from hypnobeat.models.base import Model
 from hypnobeat.models.builtin import BUILTIN
+from hypnobeat.models.by_period import PeriodModel
+from hypnobeat.sleep.periods import SleepPeriods
 from hypnobeat.steps.models import BUILT_IN, load_builtin
 from hypnobeat.store.cohort import Cohort, cohort_names
 from hypnobeat.store.copies import originals
@@ -151,8 +153,19 @@ def _confusions(
 ) -> list[np.ndarray]:
     """Features are computed and not stored, since the night's cohort may have another writer."""
     night, held_out = work
-    labels = [model.predict_night(night).labels for model in ((holder,) if held_out else (challenger, holder))]
+    truth, classes = holder.truth(night), len(holder.classes)
+    if held_out:
+        counts = scores.confusion(truth, _labels_as_in_a_study(holder, night), classes)
+        return [np.array(held_out) * counts.any(), counts]
+    labels = [model.predict_night(night).labels for model in (challenger, holder)]
     # Both are scored on the same rows, so that neither gains by declining the hard ones.
-    truth = np.where(np.min(labels, axis=0) >= 0, holder.truth(night), -1)
-    counts = [scores.confusion(truth, predicted, len(holder.classes)) for predicted in labels]
-    return [np.array(held_out) * counts[0].any(), *counts] if held_out else counts
+    truth = np.where(np.min(labels, axis=0) >= 0, truth, -1)
+    return [scores.confusion(truth, predicted, classes) for predicted in labels]
+
+
+def _labels_as_in_a_study(model: Model, night: StoredRecord) -> np.ndarray:
+    """Held-out scores are of whole recordings, so the search for sleep must not count for or against their rival."""
+    if not isinstance(model, PeriodModel) or model.scope.problem(night):
+        return model.predict_night(night).labels
+    whole = SleepPeriods.whole(night)
+    return model.judge_period(night, whole.periods[0], whole.heart)[0]

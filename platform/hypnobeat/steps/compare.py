@@ -58,6 +58,8 @@ def compare(
         doubts = "".join(f" {text}" for text in _doubt_warnings(whole, left_out))
         raise MissingLabelsError(f"{error}{report.left_out_text(left_out)}{doubts}") from None
     table = effects(values, design, settings.features)
+    is_untold = table["feature"].isin(_untold(whole, settings)) & table["p"].isna()
+    table.loc[is_untold, "not_tested"] = "a heart cannot tell the measure"
     warnings = [*people.warnings, *design_warnings(design, nights, whole["stages"])]
     warnings += _doubt_warnings(whole, left_out)
     for line in (*people.notes, report.design_text(design)):
@@ -102,13 +104,20 @@ def _values(cohort: Cohort, settings: Comparison) -> pd.DataFrame:
     of_sleep = [name for name in settings.features if name in SLEEP_MEASURES]
     of_heart = [name for name in settings.features if name not in SLEEP_MEASURES]
     values = hrv_frame(cohort, "part", of_heart, settings.bands)
-    if not of_heart or "doubt" not in values:
+    if not of_heart:
         values["doubt"] = ""
     if of_sleep or (values["stages"] == "predicted").any():
         totals = night_totals(cohort).reindex(values["record"]).reset_index(drop=True)
         values[of_sleep] = totals[of_sleep]
         values["doubt"] = values["doubt"].where(values["doubt"] != "", totals["doubt"].fillna(""))
     return values
+
+
+def _untold(whole: pd.DataFrame, settings: Comparison) -> list[str]:
+    """The measures of sleep that have no estimate on any night of predicted stages."""
+    predicted = whole[whole["stages"] == "predicted"]
+    of_sleep = [name for name in settings.features if name in SLEEP_MEASURES]
+    return [name for name in of_sleep if len(predicted) and predicted[name].isna().all()]
 
 
 def _left_out(data: StudyData, whole: pd.DataFrame, settings: Comparison) -> dict[int, str]:
