@@ -108,3 +108,15 @@ def test_an_apnea_is_stored_whatever_its_column_is_called(tmp_path, heading):
 def test_intervals_are_read_beside_a_wearables_headings(tmp_path, header):
     write_lines(tmp_path / "a.csv", header, *(f"{at(t)},60,strap,{rr}" for t, rr in zip(TIMES, RR, strict=True)))
     assert read(tmp_path)["rr"][1:].tolist() == RR[1:].tolist()
+
+
+@pytest.mark.parametrize("header", ["created_at,time,hr", "Creation Date,Start Date,value,Source Name"])
+def test_the_time_of_syncing_is_not_that_of_the_sample(tmp_path, header):
+    last = ",Watch" if "Source" in header else ""
+    rows = (
+        f"2024-03-02 09:{row // 100:02}:00,2024-03-01 23:{row // 12:02}:{5 * (row % 12):02},{bpm}{last}"
+        for row, bpm in enumerate(np.tile(BPM, 2)[:720])
+    )
+    write_lines(tmp_path / "heart_rate.csv", header, *rows, f"2024-03-02 09:09:00,2024-03-02 00:00:00,60{last}")
+    ((_, night),) = read_nights(tmp_path / "heart_rate.csv", None, Reading())
+    assert (night.heart.start.clock, night.heart.time.tolist()) == (23 * 3600, list(range(0, 3601, 5)))

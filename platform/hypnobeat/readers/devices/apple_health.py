@@ -5,6 +5,7 @@ import zoneinfo
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -52,11 +53,10 @@ def _reader(path: Path, top: str) -> Reader | None:
         return holds_nothing
     headings = top_headings(top)
     if {"startdate", "value"} <= headings:
-        return (
-            _read_table
-            if _NAMES_HEART_RATE.search(path.stem) or not headings.isdisjoint(("type", "sourcename"))
-            else None
-        )
+        is_apples = _NAMES_HEART_RATE.search(path.stem) or not headings.isdisjoint(("type", "sourcename"))
+        return _read_table if is_apples else None
+    if {"start_date", "source_name", "value"} <= headings:
+        return _read_table
     if "date_time" in headings and not headings.isdisjoint(_AVERAGES):
         return _read_auto_export
     return None
@@ -97,7 +97,8 @@ def _mended(xml: bytes) -> bytes:
 
 
 def _read_table(member: Member) -> Iterator[Part]:
-    table = member.table(["startdate", "value"])
+    table = member.table(["startdate", "start_date", "value"])
+    table = replace(table, columns={name.replace("_", ""): cells for name, cells in table.columns.items()})
     kinds, units, sources = (column_or_blanks(table.columns, name) for name in ("type", "unit", "sourcename"))
     for kind, rows in grouped(kinds):
         of_kind, name = table.only(rows), kind or member.path.stem

@@ -29,6 +29,7 @@ _SOMETHING_ELSE = re.compile(
 _OURS = re.compile(
     r"_(time\w*|date\w*|onset|start|end|duration|rr|ibi|ppi|interval|hr|bpm|pulse|stage|events?|type|label)(_|$)"
 )
+_TIME_OF_STORING = re.compile(r"creat(e|ion)|updat|modifi|sync|upload|export|import|insert")
 _IRRELEVANT = re.compile(
     r"(body_?)?position|location|(linked_)?channels?|ch_names|instance|meta"
     r"|(subject|record|patient|participant|user|device|session)(_?(id|name))?|id|date|day|unit|scorer|manual"
@@ -97,10 +98,10 @@ class Columns:
 
     @cached_property
     def absolute_times(self) -> list[str]:
+        """The columns of clock or Unix times. Those that say when a row was stored, perhaps days later, come last."""
         clocks = [name for name in self.of_kind("clock") if len({*self.table.columns[name]}) > 1 or len(self) == 1]
-        return clocks + [
-            name for name in self.of_kind("number") if unix_unit(self.peek(name)) and np.ptp(self.peek(name))
-        ]
+        unix = [name for name in self.of_kind("number") if unix_unit(self.peek(name)) and np.ptp(self.peek(name))]
+        return sorted(clocks + unix, key=lambda name: bool(_TIME_OF_STORING.search(name)))
 
     def __len__(self) -> int:
         return len(self.table.lines)
