@@ -11,6 +11,7 @@ from hypnobeat.sleep.bed_inputs import LEVEL
 from hypnobeat.sleep.search import BedDetector, sleep_spans
 
 _WAKING_STRETCH, _EVENING = 7 * HOUR, round(3.5 * HOUR)
+_SHORT_SLEEP = 3 * HOUR
 _MINUTES = EPOCH_S / 60
 
 
@@ -48,6 +49,7 @@ def _of_a_day(own: Labelled, detector: BedDetector, series: np.ndarray) -> Itera
         stretch = slice(first, first + _WAKING_STRETCH)
         if (own.labels[stretch] == UP).all():
             yield {"kind": "waking", "minutes": found_epochs(detector, series[stretch]).sum() * _MINUTES}
+    yield from _of_two_sleeps(own, detector, series)
     night = own.record.night
     if not night.get("bed_time", np.nan) < night.get("rise_time", np.nan):
         return
@@ -66,8 +68,21 @@ def _of_a_day(own: Labelled, detector: BedDetector, series: np.ndarray) -> Itera
     yield row
 
 
+def _of_two_sleeps(own: Labelled, detector: BedDetector, series: np.ndarray) -> Iterator[dict]:
+    """No day that we have holds two sleeps, so the start and the end of its night are put between its waking hours."""
+    up, in_bed = series[own.labels == UP], series[own.labels == IN_BED]
+    if len(up) < 8 * HOUR or len(in_bed) < 0.9 * _SHORT_SLEEP:
+        return
+    before, between, after = np.split(up[: 8 * HOUR], [2 * HOUR, 6 * HOUR])
+    parts = [before, in_bed[:_SHORT_SLEEP], between, in_bed[-_SHORT_SLEEP:], after]
+    found = np.split(found_epochs(detector, np.concatenate(parts)), np.cumsum([len(part) for part in parts[:-1]]))
+    _, first, joined, second, _ = (part.mean() > 0.5 for part in found)
+    yield {"kind": "two sleeps", "found": first and second and not joined}
+
+
 def summary(tried: pd.DataFrame) -> dict[str, float]:
     nights, waking, evenings, days = (tried[tried["kind"] == kind] for kind in ("night", "waking", "evening", "day"))
+    two_sleeps = tried[tried["kind"] == "two sleeps"]
     others_bpm = (days["bpm"].sum() - days["bpm"]) / (len(days) - 1)
     return {
         "nights": len(nights),
@@ -77,6 +92,8 @@ def summary(tried: pd.DataFrame) -> dict[str, float]:
         "waking_with_an_hour": (waking["minutes"] > 60).mean(),
         "waking_in_a_period": waking["minutes"].mean() / (_WAKING_STRETCH * _MINUTES),
         "evening_adds_min": evenings["minutes"].median(),
+        "two_sleeps": len(two_sleeps),
+        "both_sleeps_found": two_sleeps["found"].mean(),
         "days": len(days),
         "days_with_their_night": days["found_bpm"].notna().mean(),
         "day_accuracy": days["right"].mean(),
@@ -97,6 +114,9 @@ def in_words(scores: Mapping[str, float]) -> dict[str, str]:
         ),
         "Their time in a period": f"{scores['waking_in_a_period']:.1%}",
         "Minutes that an evening of 3.5 h adds (median)": f"{scores['evening_adds_min']:.0f}",
+        "Spliced days in which both of two sleeps of 3 h are found": (
+            f"{scores['both_sleeps_found']:.0%} of {scores['two_sleeps']}"
+        ),
         "Whole days rightly called in or out of bed": (
             f"{scores['day_accuracy']:.0%} [{scores['day_accuracy_of_constant']:.0%}]"
         ),

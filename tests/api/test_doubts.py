@@ -63,6 +63,16 @@ def test_the_length_of_a_file_does_not_decide_how_much_sleep_it_holds(holter):
     assert 240 < asleep[0] < 540 and asleep[0] == pytest.approx(asleep[1], abs=30)
 
 
+def test_both_of_two_sleeps_in_a_day_are_found(holter):
+    def intervals(first_hour, last_hour):
+        return np.diff(holter[(holter > first_hour * 3600) & (holter < last_hour * 3600)])
+
+    parts = [intervals(1, 4), intervals(15, 18), intervals(4, 10), intervals(18, 21.5), intervals(0, 1)]
+    stages = quietly(hypnobeat.stage_sleep, np.cumsum(np.concatenate(parts)))
+    period = stages.period.values
+    assert [period[round(hour * 120)] for hour in (1, 4.5, 9, 14)] == [0, 1, 0, 2]
+
+
 @pytest.mark.parametrize("step", [0, 5, 60, 120])
 def test_white_noise_gets_no_hypnogram(step):
     rng = np.random.default_rng(0)

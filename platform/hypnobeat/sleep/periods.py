@@ -176,8 +176,9 @@ def _found_period(epochs: slice, heart: EpochHeart, odds: np.ndarray) -> Period:
     doubts = []
     if np.nanmean(odds[epochs]) < 0:
         doubts.append("the heart gives only weak evidence of sleep, and quiet rest can look the same")
-    if (usable := own.usable.sum()) > _LONGEST_USUAL_SLEEP:
-        doubts.append(f"it lasts {usable / _HOUR:.0f} h, so it likely includes quiet hours awake; give the bed times")
+    if recorded_epochs(own.usable).sum() > _LONGEST_USUAL_SLEEP:
+        hours = own.usable.size / _HOUR
+        doubts.append(f"it lasts {hours:.0f} h, so it likely includes quiet hours awake; give the bed times")
     for beside in (heart[max(0, epochs.start - _HOUR) : epochs.start], heart[epochs.stop : epochs.stop + _HOUR]):
         if beside.masked.sum() > _HOUR / 2:
             doubts.append(f"it borders on {beside.masked_cause}, so the sleep may have lasted longer")

@@ -59,7 +59,7 @@ def sleep_spans(log_odds: np.ndarray) -> list[slice]:
     """The epochs of each sleep period, in order. A period goes on across a hole."""
     spans: list[slice] = []
     for usable in _stretches(np.isfinite(log_odds)):
-        for first, end in _likeliest_runs(log_odds[usable] + _BENEFIT):
+        for first, end in _runs_in_bed(log_odds[usable] + _BENEFIT):
             start, stop = int(usable[first]), int(usable[end - 1]) + 1
             if spans and start - spans[-1].stop < _SAME_NIGHT_EPOCHS:
                 start = spans.pop().start
@@ -75,16 +75,26 @@ def _stretches(is_usable: np.ndarray) -> list[np.ndarray]:
     return np.split(usable, np.flatnonzero(np.diff(usable) > _BREAK_EPOCHS) + 1)
 
 
-def _likeliest_runs(evidence: np.ndarray) -> list[tuple[int, int]]:
+def _runs_in_bed(evidence: np.ndarray) -> list[tuple[int, int]]:
+    """A short sleep between waking hours cannot pay for two changes, so it needs only the evidence of one."""
+    runs = _likeliest_runs(evidence, _CHANGE_COST)
+    for first, end in _likeliest_runs(evidence, _CHANGE_COST / 2):
+        is_new = all(end <= other_first or other_end <= first for other_first, other_end in runs)
+        if is_new and evidence[first:end].sum() > _CHANGE_COST:
+            runs.append((first, end))
+    return sorted(runs)
+
+
+def _likeliest_runs(evidence: np.ndarray, change_cost: float) -> list[tuple[int, int]]:
     """The runs in bed that gather the most evidence, less the cost of each change: Viterbi's path of two states."""
     lead, leads = 0.0, []
     for value in evidence.tolist():
         # This is by how much the best path that ends in bed leads the best one that ends out of it.
-        lead = min(max(lead, -_CHANGE_COST), _CHANGE_COST) + value
+        lead = min(max(lead, -change_cost), change_cost) + value
         leads.append(lead)
     in_bed, path = lead > 0, []
     for lead in reversed(leads):
-        if abs(lead) > _CHANGE_COST:
+        if abs(lead) > change_cost:
             in_bed = lead > 0
         path.append(in_bed)
     edges = np.flatnonzero(np.diff(path[::-1], prepend=False, append=False)).tolist()
