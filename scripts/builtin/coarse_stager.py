@@ -43,6 +43,10 @@ class ThinnedNight:
     def subject(self) -> str:
         return self.record.subject
 
+    @property
+    def is_from_a_watch(self) -> bool:
+        return self.record.cohort == "sleep-accel"
+
     def lessons(self, imitations: float, rng: np.random.Generator) -> list[Lesson]:
         """All of its lessons are imitations. Asked for few of those, as the survey of inputs does, it gives two."""
         return [self.lesson(rng) for _ in range(_COPIES if imitations > 2 else 2)]
@@ -57,7 +61,7 @@ class ThinnedNight:
         level = coarse_level(epoch_pulse(watch)[0])
         rows = slice(rng.integers(STEP_EPOCHS), None, STEP_EPOCHS)
         labels = np.where(np.isfinite(level), watch["stage"], -1)
-        weight = _WEIGHT_OF_A_WATCH if self.record.cohort == "sleep-accel" else 1
+        weight = _WEIGHT_OF_A_WATCH if self.is_from_a_watch else 1
         return Lesson(coarse_inputs(level)[rows].astype(np.float16), labels[rows], weight)
 
 
@@ -70,11 +74,15 @@ def train_coarse(map_all: MapAll, records: Sequence[Record], masks: Sequence[np.
 
 
 def _calibrated(nights: Sequence[ThinnedNight], ensemble: Ensemble) -> CoarseNetworks:
+    """Patients in a sleep lab lie awake far longer than people who wear a watch, so those set the stages' shares."""
+    held_out = ensemble.calibration_nights(nights, 0)
+    of_watches = [(night, weights) for night, weights in held_out if night.is_from_a_watch]
     scores, labels, rng = [], [], np.random.default_rng(0)
-    for night, weights in ensemble.calibration_nights(nights, 0):
+    for night, weights in of_watches or held_out:
         lesson = night.lesson(rng)
         scores.append(network_scores(weights, ensemble.scaling(lesson.x), np.ones(len(lesson.x), bool)))
         labels.append(lesson.labels)
-    slope, bias = calibration(np.concatenate(scores), np.concatenate(labels))
-    networks = Networks(ensemble.scaling, ensemble.networks, slope, bias)
-    return CoarseNetworks(networks, ensemble.class_counts / ensemble.class_counts.sum())
+    stages = np.concatenate(labels)
+    slope, bias = calibration(np.concatenate(scores), stages)
+    counts = np.bincount(stages[stages >= 0], minlength=STAGES)
+    return CoarseNetworks(Networks(ensemble.scaling, ensemble.networks, slope, bias), counts / counts.sum())
