@@ -94,7 +94,9 @@ def test_a_draw_is_the_least_squares_solution():
 
 def test_a_constant_rhythm_with_holes_has_no_power():
     time = np.arange(0, 900, 0.75)
-    assert measure(time[time % 33 >= 7])[POWERS].tolist() == [0, 0, 0, 0]
+    # A night's HRV leaves such a rhythm out, so the windows' own features are asked.
+    middle = hypnobeat.epoch_features(time[time % 33 >= 7], POWERS).isel(epoch=15)
+    assert [middle[name].item() for name in POWERS] == [0, 0, 0, 0]
 
 
 def test_a_childs_breathing_is_found_in_a_wider_band():

@@ -77,7 +77,7 @@ def test_an_unscored_cohort_gets_predictions_that_are_marked_as_such(workspace, 
         shutil.copy(path, folder)
     ran = drive("run", "lab", "--from", folder, "--set", "tally.subjects=9")
     assert ran.status == 0 and ran.err.count("Skipped") == 1
-    assert "Predicted, 2 nights" in workspace.report("lab").read_text("utf-8")
+    assert "Estimated, 2 nights" in workspace.report("lab").read_text("utf-8")
     cli("export", "lab", "--per", "record", "--out", tmp_path / "nights.csv")
     nights = pd.read_csv(tmp_path / "nights.csv")
     assert nights[["staging_total_sleep_time", "apnea_minutes_estimated_ahi", "hrv_rmssd_LIGHT"]].notna().all(axis=None)

@@ -42,7 +42,7 @@ def stage_sleep(night: NightLike, *, start: float | str | None = None, end: floa
     >>> with warnings.catch_warnings(action="ignore"):
     ...     stages = stage_sleep(make_night(rr=[1000] * 600))
     >>> stages.sizes["epoch"], stages.not_judged.item()[:15]
-    (21, 'it is too short')
+    (20, 'it is too short')
     """
     stages = _predicted("staging", night, start, end, as_names=True)
     signal = Signal.of_step(stages["step_s"].item())

@@ -69,11 +69,14 @@ class Comparison(Settings):
         return self.model_dump(mode="json", exclude=unset)
 
     @property
-    def title(self) -> str:
-        """It tells any two comparisons of a cohort apart."""
+    def short_title(self) -> str:
         of_sleep = [name in SLEEP_MEASURES for name in self.features]
         what = "Sleep" if all(of_sleep) else "HRV and sleep" if any(of_sleep) else "HRV"
-        title = f"{what} by {self.by}" + (f", adjusted for {' and '.join(self.adjust)}" if self.adjust else "")
+        return f"{what} by {self.by}" + (f", adjusted for {' and '.join(self.adjust)}" if self.adjust else "")
+
+    @property
+    def title(self) -> str:
+        """It tells any two comparisons of a cohort apart."""
         choices = {
             "features": "all measures" if self.features == tuple(night_measures()) else ", ".join(self.features),
             "factor": f"{' and '.join(self.factor)} as categories",
@@ -85,7 +88,7 @@ class Comparison(Settings):
         if self.features == _COMMON_SLEEP:
             del choices["features"]
         details = [text for name, text in choices.items() if not self._is_default(name)]
-        return f"{title} ({'; '.join(details)})" if details else title
+        return f"{self.short_title} ({'; '.join(details)})" if details else self.short_title
 
     def _is_default(self, name: str) -> bool:
         return bool(getattr(self, name) == type(self).model_fields[name].default)

@@ -99,7 +99,10 @@ def _process(pipeline: Pipeline, workspace: Workspace, cluster: Cluster, summary
     _apply_models(pipeline, workspace, cluster, summary)
     for settings in pipeline.compare:
         with suppress(_StepError):
-            name = f"compare {settings.title}"
+            # Programs look a comparison up by this name, so it has details only where two would clash.
+            name = f"compare {settings.short_title}"
+            if name in summary.studies:
+                name = f"compare {settings.title}"
             summary.studies[name] = _step(
                 summary,
                 name,
