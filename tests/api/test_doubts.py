@@ -97,6 +97,12 @@ def test_a_bout_of_fibrillation_is_left_out_and_the_rest_is_judged():
     assert hrv.in_doubt.item() and hrv.rmssd.item() == pytest.approx(hypnobeat.night_hrv(BEATS).rmssd.item(), rel=0.15)
 
 
+def test_the_few_minutes_that_fibrillation_leaves_give_no_hrv():
+    beats = fibrillating(900, 21_600)
+    with pytest.warns(UserWarning, match="withheld, because nearly all of it has an irregular rhythm"):
+        assert np.isnan(hypnobeat.night_hrv(beats[beats < 21_000]).rmssd.item())
+
+
 def test_a_watch_that_repeats_one_value_is_not_asleep():
     time, bpm = watch(5)
     bpm[(time > 10_800) & (time < 18_000)] = 61

@@ -8,6 +8,7 @@ import numpy as np
 
 from hypnobeat.beats.correction import corrected
 from hypnobeat.beats.ectopy import hrv_problem
+from hypnobeat.beats.epoch_heart import EpochHeart
 from hypnobeat.beats.pulse import has_beats
 from hypnobeat.features.bands import STANDARD_BANDS, Bands
 from hypnobeat.features.declarations import Feature, declared_features
@@ -29,6 +30,8 @@ _MIN_COVERAGE = 0.5
 _MIN_WINDOWS_FOR_SDANN = 3
 # Power changes manyfold between windows, so the mean of a few of them does not stand for the rest.
 _MIN_SHARE_WITH_SPECTRUM = 1 / 3
+# The flag misses about 1 in 16 epochs of fibrillation, so a smaller remainder than this may be nothing else.
+_MIN_SINUS_SHARE = 0.1
 SUPPORT = ("windows", "spectral_windows", "coverage")
 """The columns that say how much data a part's values rest on."""
 _ACROSS_WINDOWS = (
@@ -57,7 +60,7 @@ class NightHrv:
         self.irregular_share = heart[inside].irregular_share
         used = inside & ~without_hrv(heart.rhythm)
         self.doubts = _doubts(night, self._periods)
-        if has_beats(night) and (problem := hrv_problem(night, used)):
+        if has_beats(night) and (problem := _too_little_left(heart[inside]) or hrv_problem(night, used)):
             used, self.doubts = np.zeros_like(used), [f"its HRV is withheld, because {problem}"]
         time, rr, flag = corrected(night["beat_time"], night["rr"], night["rr_flag"])
         epoch = (time // EPOCH_S).astype(np.int64).clip(max=used.size - 1)
@@ -148,6 +151,14 @@ class NightHrv:
 def without_hrv(rhythm: np.ndarray) -> np.ndarray:
     """Marks the epochs that have no sinus beats. Those with frequent ectopic beats still have some."""
     return (rhythm > Rhythm.SINUS) & (rhythm != Rhythm.ECTOPY)
+
+
+def _too_little_left(heart: EpochHeart) -> str:
+    left_out = np.count_nonzero(without_hrv(heart.rhythm))
+    left = np.count_nonzero(np.isfinite(heart.bpm) & ~without_hrv(heart.rhythm))
+    if left < _MIN_SINUS_SHARE * (left + left_out):
+        return f"nearly all of it has {heart.masked_cause}"
+    return ""
 
 
 def _doubts(night: Values, found: SleepPeriods) -> list[str]:

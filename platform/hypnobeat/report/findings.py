@@ -51,10 +51,10 @@ def sleep(nights: pd.DataFrame) -> dict[str, Any] | None:
 
 def apnea(nights: pd.DataFrame) -> dict[str, Any] | None:
     """An estimate has a class only if its whole range lies in one. Children's scored AHI has bounds of its own."""
-    rows, notes = [], []
+    columns, notes = {}, []
     scored = nights[nights["ahi"].notna()].groupby("subject")[["ahi", "age"]].mean()
     if len(scored):
-        rows.append(["Scored", quartiles(scored["ahi"]), *_class_counts(severity(scored["ahi"], scored["age"]))])
+        columns["Scored"] = [quartiles(scored["ahi"]), *_class_counts(severity(scored["ahi"], scored["age"]))]
     if (scored["age"] < ADULT_AGE).any():
         notes.append("Children are classed by the bounds {}, {} and {}.".format(*CHILDREN_SEVERITY_BOUNDS))
     is_estimated = nights["ahi"].isna() & nights["estimated_ahi"].notna() & (nights["apnea_doubt"] == "")
@@ -62,20 +62,21 @@ def apnea(nights: pd.DataFrame) -> dict[str, Any] | None:
     if len(people := estimated.mean()):
         mildest, severest = severity(people["estimated_ahi_low"]), severity(people["estimated_ahi_high"])
         classes = np.where(mildest == severest, mildest, -1)
-        rows.append(["Estimated", quartiles(people["estimated_ahi"]), *_class_counts(classes)])
+        columns["Estimated"] = [quartiles(people["estimated_ahi"]), *_class_counts(classes)]
         scores = Expectations.builtin().ahi
         notes.append(
             f"In cohorts that the built-in detector never saw, its estimate was off by {scores.error:.0f} an hour, "
             f"and one value for everyone by {scores.constant_error:.0f}."
         )
-        if unclassed := int(np.count_nonzero(classes < 0)):
-            notes.insert(0, f"No class for {_count(unclassed, 'subject')}, as the estimate's 80 % range spans several.")
-    headings = ["", "AHI (1/h)", *map(str.capitalize, SEVERITIES)]
-    return {"headings": headings, "rows": rows, "notes": notes} if rows else None
+        if (classes < 0).any():
+            notes.insert(0, "The class is unclear where the estimate's 80 % range spans several.")
+    titles = ["AHI (1/h)", *map(str.capitalize, SEVERITIES), "Class unclear"]
+    rows = [list(row) for row in zip(titles, *columns.values(), strict=True)]
+    return {"headings": ["", *columns], "rows": rows, "notes": notes} if columns else None
 
 
 def _class_counts(classes: np.ndarray) -> list[str]:
-    return [f"{np.count_nonzero(classes == code):,}" for code in range(len(SEVERITIES))]
+    return [f"{np.count_nonzero(classes == code):,}" for code in (*range(len(SEVERITIES)), -1)]
 
 
 def hrv_figure(by_stage: np.ndarray, subjects: pd.Series) -> Figure | None:
