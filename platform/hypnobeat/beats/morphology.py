@@ -1,6 +1,9 @@
 """Ectopic beats by their shape in the ECG and their timing together. docs/beats.md has the accuracy."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from hypnobeat.beats.networks import networks
@@ -13,6 +16,8 @@ _P_WAVE, _COMPLEX, _T_WAVE = (-0.26, -0.08), (-0.09, 0.12), (0.12, 0.32)
 _SMOOTHING_S = 0.009
 # Each block of beats has its own usual beat, since posture changes the shape.
 _BLOCK = 100
+# So many blocks are worked on together, which is about what a core's cache holds.
+_BATCH = 24
 _MIN_BEATS = 12
 _TINY = 1e-12
 
@@ -28,8 +33,12 @@ def shape_features(ecg: np.ndarray, fs: float, time: np.ndarray, unusable: np.nd
     """A row for each beat: how early it and its neighbours are, and how unlike the usual beat."""
     rr = 1000 * np.diff(time, prepend=np.nan)
     timing = timing_log_odds(rr, np.where(unusable, Flag.UNUSABLE_SIGNAL, Flag.ACCEPTED))
-    blocks = np.array_split(np.arange(time.size), max(1, time.size // _BLOCK))
-    shape = np.vstack([_departures(*_waveforms(ecg, fs, time[block]), timing[block] < 0) for block in blocks])
+    offsets, smoothing, seconds = _smoothing(fs)
+    batches = []
+    for beats in _batches(time.size):
+        waves = _waveforms(ecg, time[beats] * fs, offsets, smoothing)
+        batches.append(_departures(waves, seconds, timing[beats] < 0).reshape(beats.size, -1))
+    shape = np.vstack(batches)
     rr[0] = rr[1]
     level = ndimage.median_filter((rr + _shifted(rr, 1)) / 2, 11, mode="mirror")
     intervals = [np.arcsinh(np.log(_shifted(rr, by) / level).clip(-1, 1) / 0.1) for by in (-1, 0, 1)]
@@ -39,44 +48,71 @@ def shape_features(ecg: np.ndarray, fs: float, time: np.ndarray, unusable: np.nd
     return np.column_stack([shape, *neighbours, *intervals, *timings])
 
 
-def _waveforms(ecg: np.ndarray, fs: float, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A row of smoothed samples for each beat, and the seconds from the R peak of each column."""
+def _batches(beats: int) -> Iterator[np.ndarray]:
+    """The beats' numbers, with a row for each block. The first blocks take one more each, to use up the remainder."""
+    blocks = max(1, beats // _BLOCK)
+    size, longer = divmod(beats, blocks)
+    first, rest = np.split(np.arange(beats), [longer * (size + 1)])
+    for alike in (first.reshape(-1, size + 1), rest.reshape(-1, size)):
+        for start in range(0, len(alike), _BATCH):
+            yield alike[start : start + _BATCH]
+
+
+def _smoothing(fs: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The samples around an R peak, the matrix that thins, smooths and centres them, and the seconds of its rows."""
     factor = max(1, int(fs / _WORKING_RATE))
     first, last = (round(edge * fs / factor) * factor for edge in (_P_WAVE[0], _T_WAVE[1]))
-    whole, fraction = np.divmod(time[:, None] * fs, 1)
-    samples = ecg[(whole.astype(np.int64) + np.arange(first, last + 1)).clip(0, ecg.size - 1)].astype(np.float64)
+    means = np.repeat(np.eye((last - first) // factor), factor, axis=1) / factor
+    matrix = ndimage.gaussian_filter1d(means, _SMOOTHING_S * fs / factor, axis=0, mode="nearest")
+    matrix -= matrix.mean(axis=0)
+    seconds = (np.arange(first, last, factor) + (factor - 1) / 2) / fs
+    return np.arange(first, last + 1), matrix.astype(np.float32), seconds
+
+
+def _waveforms(ecg: np.ndarray, peaks: np.ndarray, offsets: np.ndarray, smoothing: np.ndarray) -> np.ndarray:
+    """Smoothed samples by block, time and beat. `peaks` are in samples, and need not be whole."""
+    whole, fraction = np.divmod(peaks, 1)
+    starts = whole.astype(np.int64) + offsets[0]
+    if starts.min() >= 0 and starts.max() + offsets.size <= ecg.size:
+        samples = sliding_window_view(ecg, offsets.size)[starts]
+    else:
+        samples = ecg.take(starts[..., None] + np.arange(offsets.size), mode="clip")
     is_known = np.abs(samples) < np.finfo(np.float32).max
-    samples[~is_known] = np.median(samples[is_known]) if is_known.any() else 0
-    aligned = samples[:, :-1] + fraction * np.diff(samples)
-    waves = aligned.reshape(time.size, -1, factor).mean(axis=2)
-    waves = ndimage.gaussian_filter1d(waves, _SMOOTHING_S * fs / factor, mode="nearest")
-    waves -= waves.mean(axis=1, keepdims=True)
-    return waves / (np.abs(waves).max() or 1), (np.arange(first, last, factor) + (factor - 1) / 2) / fs
+    for block in np.flatnonzero(~is_known.all(axis=(1, 2))):
+        known = samples[block, is_known[block]]
+        samples[block, ~is_known[block]] = np.median(known) if known.size else 0
+    samples = samples.astype(np.float32, copy=False)
+    # Without each beat's baseline, single precision is enough, and a flat lead stays exactly flat.
+    samples -= samples[..., :1].copy()
+    aligned = samples[..., :-1] + fraction[..., None].astype(np.float32) * np.diff(samples)
+    waves = smoothing @ aligned.transpose(0, 2, 1)
+    highest = np.abs(waves).max(axis=(1, 2), keepdims=True)
+    return waves / np.where(highest > 0, highest, 1)
 
 
 def _departures(waves: np.ndarray, seconds: np.ndarray, on_time: np.ndarray) -> np.ndarray:
-    """How each beat of a block departs from the median of those that came on time."""
-    if not on_time.any():
-        on_time = ~on_time
+    """How each beat departs from the median of those in its block that came on time, by block, beat and feature."""
+    on_time = (on_time | ~on_time.any(axis=1, keepdims=True))[:, None]
 
     def part(span: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
-        own = waves[:, (seconds >= span[0]) & (seconds <= span[1])]
+        own = waves[:, np.searchsorted(seconds, span[0]) : np.searchsorted(seconds, span[1], side="right")]
         own = own - own.mean(axis=1, keepdims=True)
-        return own, np.median(own[on_time], axis=0)
+        return own, _median_of(own, on_time)
 
     def against_usual(distance: np.ndarray) -> np.ndarray:
-        return np.log(distance / np.median(distance[on_time]))
+        return np.log(distance / _median_of(distance, on_time))
 
     qrs, usual = part(_COMPLEX)
     size, usual_size = _size(qrs), _size(usual)
     # The small constants keep a very clean signal's trifling differences from counting as large.
-    unlikeness = 1.005 - (qrs * usual).mean(axis=1) / size / usual_size
+    unlikeness = 1.005 - (qrs * usual).mean(axis=1, keepdims=True) / size / usual_size
     distance = _size(qrs - usual) / usual_size + 0.05
-    sharpness = _size(np.diff(qrs)) / size * usual_size / _size(np.diff(usual))
-    nearest = _size(np.diff(qrs, axis=0)) / usual_size + 0.05
-    nearest = np.minimum(np.append(nearest, np.inf), np.append(np.inf, nearest))
+    sharpness = _size(np.diff(qrs, axis=1)) / size * usual_size / _size(np.diff(usual, axis=1))
+    to_next = _size(np.diff(qrs, axis=2)) / usual_size + 0.05
+    to_next = np.pad(to_next, ((0, 0), (0, 0), (1, 1)), constant_values=np.inf)
+    nearest = np.minimum(to_next[..., :-1], to_next[..., 1:])
     waves_apart = [_size(own - median) / usual_size + 0.02 for own, median in (part(_P_WAVE), part(_T_WAVE))]
-    columns = [
+    features = [
         against_usual(distance),
         np.log(distance) + 1,
         against_usual(unlikeness) / 2,
@@ -86,11 +122,19 @@ def _departures(waves: np.ndarray, seconds: np.ndarray, on_time: np.ndarray) -> 
         against_usual(nearest),
         *(against_usual(apart) for apart in waves_apart),
     ]
-    return np.column_stack(columns).clip(-4, 4)
+    return np.concatenate(features, axis=1).transpose(0, 2, 1).clip(-4, 4)
+
+
+def _median_of(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The median over the chosen beats, which lie along the last axis. It is several times as fast as `nanmedian`."""
+    ordered = np.sort(np.where(chosen, values, np.inf))
+    count = chosen.sum(axis=-1, keepdims=True)
+    return (np.take_along_axis(ordered, (count - 1) // 2, -1) + np.take_along_axis(ordered, count // 2, -1)) / 2
 
 
 def _size(waves: np.ndarray) -> np.ndarray:
-    return np.sqrt((waves**2).mean(axis=-1)) + _TINY
+    """The root mean square over time."""
+    return np.sqrt(np.einsum("btn,btn->bn", waves, waves)[:, None] / waves.shape[1]) + _TINY
 
 
 def _shifted(values: np.ndarray, by: int) -> np.ndarray:

@@ -85,13 +85,16 @@ def _edge_of_run(x: np.ndarray, beats: np.ndarray, direction: int) -> np.ndarray
 
     A run of ectopic beats starts and stops within a beat, whereas an arousal speeds the heart up over several.
     """
-    onward = x[(beats[:, None] + direction * np.arange(_LONGEST_RUN + 2)).clip(0, x.size - 1)]
-    longest = np.maximum.accumulate(onward[:, :-2], axis=1)
-    step = onward[:, 1:-1] - longest
+    onward = x.take(beats + direction * np.arange(_LONGEST_RUN + 2)[:, None], mode="clip")
+    # A loop over the few rows is several times as fast as `np.maximum.accumulate`.
+    longest = onward[:-2].copy()
+    for row in range(1, _LONGEST_RUN):
+        np.maximum(longest[row - 1], longest[row], out=longest[row])
+    step = onward[1:-1] - longest
     # The interval of a missed beat is a step too, but the next one is short again.
-    lasting = np.minimum(onward[:, 1:-1], onward[:, 2:]) - longest
-    at, rows = lasting.argmax(axis=1), np.arange(beats.size)
-    heights = np.column_stack([step.max(axis=1), step[rows, at], lasting[rows, at], longest[rows, at] - x[beats]])
+    lasting = np.minimum(onward[1:-1], onward[2:]) - longest
+    at, each = lasting.argmax(axis=0), np.arange(beats.size)
+    heights = np.column_stack([step.max(axis=0), step[at, each], lasting[at, each], longest[at, each] - x[beats]])
     return np.column_stack([np.arcsinh(heights / 0.1), np.log1p(at) / 2])
 
 
