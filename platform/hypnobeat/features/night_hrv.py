@@ -31,7 +31,7 @@ _MIN_WINDOWS_FOR_SDANN = 3
 # Power changes manyfold between windows, so the mean of a few of them does not stand for the rest.
 _MIN_SHARE_WITH_SPECTRUM = 1 / 3
 # The flag misses about 1 in 16 epochs of fibrillation, so a smaller remainder than this may be nothing else.
-_MIN_SINUS_SHARE = 0.1
+_MIN_SHARE_OF_EPOCHS_LEFT = 0.1
 SUPPORT = ("windows", "spectral_windows", "coverage")
 """The columns that say how much data a part's values rest on."""
 _ACROSS_WINDOWS = (
@@ -154,9 +154,9 @@ def without_hrv(rhythm: np.ndarray) -> np.ndarray:
 
 
 def _too_little_left(heart: EpochHeart) -> str:
-    left_out = np.count_nonzero(without_hrv(heart.rhythm))
-    left = np.count_nonzero(np.isfinite(heart.bpm) & ~without_hrv(heart.rhythm))
-    if left < _MIN_SINUS_SHARE * (left + left_out):
+    is_left_out = without_hrv(heart.rhythm)
+    is_left = np.isfinite(heart.bpm) & ~is_left_out
+    if is_left.sum() < _MIN_SHARE_OF_EPOCHS_LEFT * (is_left | is_left_out).sum():
         return f"nearly all of it has {heart.masked_cause}"
     return ""
 

@@ -1,5 +1,6 @@
 """The report's first screen: sleep, apnea and HRV by stage. Each subject counts once, by the mean of their nights."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -45,8 +46,7 @@ def sleep(nights: pd.DataFrame) -> dict[str, Any] | None:
         if source == "predicted":
             notes = ["Estimates are drawn towards the usual night, so they vary less than scored values do."]
             notes += [expected_staging(Signal(signal)) for signal in sorted(set(own["signal"]))]
-    rows = [list(row) for row in zip(_SLEEP.values(), *columns.values(), strict=True)]
-    return {"headings": ["", *columns], "rows": rows, "notes": notes} if columns else None
+    return _table(_SLEEP.values(), columns, notes)
 
 
 def apnea(nights: pd.DataFrame) -> dict[str, Any] | None:
@@ -70,9 +70,14 @@ def apnea(nights: pd.DataFrame) -> dict[str, Any] | None:
         )
         if (classes < 0).any():
             notes.insert(0, "The class is unclear where the estimate's 80 % range spans several.")
-    titles = ["AHI (1/h)", *map(str.capitalize, SEVERITIES), "Class unclear"]
-    rows = [list(row) for row in zip(titles, *columns.values(), strict=True)]
-    return {"headings": ["", *columns], "rows": rows, "notes": notes} if columns else None
+    return _table(["AHI (1/h)", *map(str.capitalize, SEVERITIES), "Class unclear"], columns, notes)
+
+
+def _table(row_titles: Iterable[str], columns: dict[str, list[str]], notes: list[str]) -> dict[str, Any] | None:
+    if not columns:
+        return None
+    rows = [list(row) for row in zip(row_titles, *columns.values(), strict=True)]
+    return {"headings": ["", *columns], "rows": rows, "notes": notes}
 
 
 def _class_counts(classes: np.ndarray) -> list[str]:
