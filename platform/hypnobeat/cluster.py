@@ -15,7 +15,7 @@ from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from hypnobeat.console import progress, say
-from hypnobeat.errors import HypnobeatError, describe
+from hypnobeat.errors import HypnobeatError, OutageError, describe
 from hypnobeat.version import __version__
 from hypnobeat.workspace import Workspace
 
@@ -35,10 +35,6 @@ class Failure:
     """Stands in for the result of an item whose function raised."""
 
     message: str
-
-
-class OutageError(HypnobeatError):
-    """A failure that is not the item's own. It stops the whole map, where the other items would fail one by one."""
 
 
 def _apply(function: Callable[[T], R], batch: Sequence[T]) -> list[R | Failure]:

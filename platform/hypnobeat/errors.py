@@ -26,6 +26,10 @@ class MissingLabelsError(HypnobeatError):
     """The cohorts lack the labels, or the number of subjects, that a study needs."""
 
 
+class OutageError(HypnobeatError):
+    """A failure that is not one record's own. It stops the whole step, where the records would fail one by one."""
+
+
 def describe(error: BaseException) -> str:
     """One line for a failure, with its type when we did not word it ourselves."""
     text = " ".join(str(error).split())
