@@ -48,6 +48,13 @@ def test_nights_are_selected_by_attribute(simulated):
     assert hypnobeat.to_frame(hypnobeat.open_cohort("a", where="age > 200")).empty
 
 
+def test_a_condition_cannot_call_a_method(tmp_path):
+    where = f"age.to_csv({(tmp_path / 'written.txt').as_posix()!r}) == age"
+    ran = cli("export", "a", "--per", "record", "--out", tmp_path / "nights.csv", "--where", where)
+    assert ran.status != 0
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

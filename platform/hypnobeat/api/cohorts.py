@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from hypnobeat.api.conditions import matching
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.features.base import FeatureSet
 from hypnobeat.features.staleness import rows_as_computed
@@ -42,8 +43,8 @@ def open_cohort(
     cohorts
         One or more names. Where a record's name occurs in two, all are named `cohort/record`.
     where
-        Which nights to open: an expression over their attributes, such as `"ahi >= 30 and age < 60"`, or
-        a mapping from attributes to a value or a list of values, which is never evaluated.
+        Which nights to open: comparisons of their attributes, such as `"ahi >= 30 and age < 60"`, or a mapping
+        from attributes to a value or a list of values. A condition cannot call a method.
     window, unit
         The window whose stored features to include.
     feature_set
@@ -69,9 +70,8 @@ def open_cohort(
     nights: Nights = {cohort: table.records() for cohort, table in tables.items()}
     variables = shared_variables(_flat(nights)).values()
     if where is not None:
-        keep = iter(
-            _matching(_labelled(lazy_dataset(_flat(nights), [v for v in variables if not v.dim]), nights), where)
-        )
+        scalars = _labelled(lazy_dataset(_flat(nights), [v for v in variables if not v.dim]), nights)
+        keep = iter(matching(scalars.to_dataframe().reset_index(), where))
         nights = {cohort: {name: records[name] for name in records if next(keep)} for cohort, records in nights.items()}
 
     epochs = max((record["n_epochs"] for record in _flat(nights)), default=0)
@@ -104,24 +104,6 @@ def _labelled(dataset: xr.Dataset, nights: Nights) -> xr.Dataset:
     if len(set(records)) < len(records):
         records = [f"{cohort}/{record}" for cohort, record in zip(cohorts, records, strict=True)]
     return dataset.assign_coords(record=np.array(records, object), cohort=("record", np.array(cohorts, object)))
-
-
-def _matching(attributes: xr.Dataset, where: str | Mapping[str, Any]) -> np.ndarray:
-    frame = attributes.to_dataframe().reset_index()
-    if isinstance(where, str):
-        try:
-            keep = np.asarray(frame.eval(where, local_dict={}, global_dict={}))
-        except Exception as error:
-            raise HypnobeatError(f"where={where!r} fails ({error}). The attributes: {', '.join(frame)}.") from None
-        if keep.dtype != bool or keep.shape != (len(frame),):
-            raise HypnobeatError(f"where={where!r} is not true or false for each night. Write a comparison.")
-        return keep
-    keep = np.ones(len(frame), bool)
-    for name, wanted in where.items():
-        if name not in frame:
-            raise HypnobeatError(f"'{name}' is not an attribute. {suggest(name, frame)}")
-        keep &= frame[name].isin(np.atleast_1d(list(wanted) if isinstance(wanted, set) else wanted)).to_numpy()
-    return keep
 
 
 def _chosen_sets(nights: Nights, windows: Windows, key: str | None) -> list[FeatureSet]:
