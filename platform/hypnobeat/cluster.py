@@ -4,16 +4,16 @@ import logging
 import operator
 import os
 import pickle
-import signal
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+from hypnobeat import private_cluster
+from hypnobeat.children import children_get_no_token, children_ignore_ctrl_c
 from hypnobeat.console import progress, say
 from hypnobeat.errors import HypnobeatError, OutageError, describe
 from hypnobeat.version import __version__
@@ -69,17 +69,14 @@ class Cluster:
         self._address = os.environ.get("DASK_SCHEDULER_ADDRESS")
         self._workers = _default_workers() if workers is None else workers
         self._client: Client | None = None
+        self._started = ExitStack()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._client is not None:
-            local = self._client.cluster
-            self._client.close()
-            if local is not None:
-                local.close()
-            self._client = None
+        self._started.close()
+        self._client = None
 
     @property
     def in_process(self) -> bool:
@@ -90,6 +87,7 @@ class Cluster:
         if self._client is None:
             _quieten_dask()
             self._client = self._connect(self._address) if self._address else self._start()
+            self._started.callback(self._client.close)
         return self._client
 
     def map(self, function: Callable[[T], R], items: Sequence[T], label: str) -> Iterator[R | Failure]:
@@ -172,24 +170,25 @@ class Cluster:
 
     def _start(self) -> "Client":
         import dask
-        from distributed import Client, LocalCluster
+        from distributed import Client, LocalCluster, Security
 
         self._workspace.scratch.mkdir(parents=True, exist_ok=True)
-        configuration = {
-            "temporary-directory": str(self._workspace.scratch),
-            # Dask has the C library return memory at once, which doubles the time of code with many large temporaries.
-            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-        }
+        configuration = private_cluster.SETTINGS | {"temporary-directory": str(self._workspace.scratch)}
+        # This lasts as long as the cluster, since a worker that dies is started again.
+        self._started.enter_context(children_get_no_token())
         with dask.config.set(configuration), children_ignore_ctrl_c():
             local = LocalCluster(
                 n_workers=max(1, self._workers),
                 threads_per_worker=1,
                 host="127.0.0.1",
-                env={"NSRR_TOKEN": ""},  # only this process downloads
+                security=Security.temporary(),
+                # In a virtual environment on Windows, Python hands a new process all of `os.environ`.
+                env={"NSRR_TOKEN": ""},
                 dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.WARNING if os.environ.get("HYPNOBEAT_DEBUG") else _SILENT,
             )
+        self._started.callback(local.close)
         return Client(local, set_as_default=False)
 
 
@@ -203,20 +202,6 @@ def _unless_killed(future: "Future") -> list[Any] | None:
     except (ImportError, AttributeError) as error:
         cause = f"The Dask workers cannot run this Hypnobeat ({describe(error)})"
         raise HypnobeatError(f"{cause}. Install the same release on them, and restart them.") from None
-
-
-@contextmanager
-def children_ignore_ctrl_c() -> Iterator[None]:
-    """A terminal interrupts every process. Those started in this block leave it to this one to stop them."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # its own start would lift the block
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _quieten_dask() -> None:

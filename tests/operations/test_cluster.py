@@ -1,14 +1,17 @@
 import os
+import subprocess
 import sys
 import types
 
 import dask
+import psutil
 import pytest
 
 from hypnobeat import cluster as module
 from hypnobeat.cluster import Cluster, Failure
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.workspace import Workspace
+from support.dask_access import assert_only_the_key_opens, listening_addresses
 
 
 @pytest.fixture(scope="module")
@@ -36,3 +39,36 @@ def test_workers_of_another_release_are_refused(workers, monkeypatch):
     monkeypatch.setattr(module, "__version__", "99")
     with pytest.raises(HypnobeatError, match="this is 99"):
         workers.map_all(abs, [1], "Work")
+
+
+def own_processes(workers):
+    """This process, which holds the scheduler and the nannies, and each worker's."""
+    return [psutil.Process(), *map(psutil.Process, workers.client.run(os.getpid).values())]
+
+
+def test_the_local_cluster_serves_only_those_who_hold_its_key_even_after_a_restart(tmp_path):
+    of_other_tests = listening_addresses([psutil.Process()])
+    with Cluster(Workspace(tmp_path), workers=1) as own:
+        own.client.restart()
+        addresses = listening_addresses(own_processes(own)) - of_other_tests
+        assert_only_the_key_opens(addresses, own.client.security)
+    # A scheduler, a nanny and a worker.
+    assert len(addresses) == 3
+    assert {host for host, _ in addresses} == {"127.0.0.1"}
+
+
+def test_workers_get_neither_the_token_nor_the_slow_allocator_even_after_a_restart(tmp_path, monkeypatch):
+    monkeypatch.setenv("NSRR_TOKEN", "1-secret-token")
+    monkeypatch.delenv("MALLOC_TRIM_THRESHOLD_", raising=False)
+    with Cluster(Workspace(tmp_path), workers=1) as own:
+        own.client.restart()
+        _, worker = own_processes(own)
+        at_start = worker.environ()
+        (later,) = own.map_all(lambda _: dict(os.environ), [0], "Work")
+        assert os.environ["NSRR_TOKEN"] == "1-secret-token"
+    for environment in (at_start, later):
+        assert "1-secret-token" not in environment.values()
+        assert "MALLOC_TRIM_THRESHOLD_" not in environment
+    # A notebook may go on to start a command that downloads.
+    command = [sys.executable, "-c", "import os; print(os.environ['NSRR_TOKEN'])"]
+    assert subprocess.check_output(command, text=True).strip() == "1-secret-token"

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from hypnobeat.cluster import children_ignore_ctrl_c
+from hypnobeat.children import children_get_no_token, children_ignore_ctrl_c
 from hypnobeat.errors import HypnobeatError, describe, without_credentials
 from hypnobeat.flows.environment import configure_prefect
 from hypnobeat.workspace import Workspace
@@ -78,7 +78,7 @@ def prefect_api(workspace: Workspace, port: int | None = None) -> Iterator[Prefe
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(listener, theirs, port is None, workspace.prefect))
-    with listener, theirs, children_ignore_ctrl_c():
+    with listener, theirs, children_get_no_token(), children_ignore_ctrl_c():
         process.start()
     try:
         yield PrefectApi(f"{address}/api", ours)

@@ -1,0 +1,26 @@
+"""The settings of a Dask cluster that one user starts, on this machine or as batch jobs.
+
+Whoever can call a scheduler, a nanny or a worker can run code as its owner. So each takes only connections that
+prove a key made for this one cluster, and none keeps a web server, for which Dask has no login.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from distributed import Scheduler, Worker
+
+# Use these with `Security.temporary()`, which makes the key.
+SETTINGS: dict[str, Any] = {
+    "distributed.scheduler.preload": [__name__],
+    "distributed.worker.preload": [__name__],
+    # Dask opens a web server before it calls `dask_setup`. Until then the server has no pages.
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    # Dask has the C library return memory at once, which doubles the time of code with many large temporaries.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
+
+
+def dask_setup(server: "Scheduler | Worker") -> None:
+    """Dask calls this as a scheduler or a worker starts. It has no setting that turns the web server off."""
+    server.http_server.stop()
