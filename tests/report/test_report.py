@@ -4,9 +4,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from markupsafe import escape
 from playwright.sync_api import sync_playwright
 
 import hypnobeat
+from hypnobeat.studies.saved import SavedResult
 from support.commands import cli
 
 COHORT = "../<b>lab</b> $x^$ [red]"
@@ -148,3 +150,25 @@ def test_names_stay_text_in_the_store_and_exports(studied, tmp_path):
     assert list(pd.read_csv(tmp_path / "nights.csv").loc[0, ["record", "subject"]]) == [f"'{RECORD}", f"'{SUBJECT}"]
     assert list(pd.read_parquet(tmp_path / "nights.parquet").loc[0, ["cohort", "record"]]) == [COHORT, RECORD]
     assert hypnobeat.plot_night(cohort, RECORD)._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_result_is_withheld_once_its_nights_have_changed(studied, tmp_path):
+    workspace = shutil.copytree(studied, tmp_path / "workspace", ignore=shutil.ignore_patterns("mlflow"))
+    saved = [SavedResult.read(index.parent) for index in workspace.glob("results/*/*/result.json")]
+    assert any("sim0006" in result.excluded for result in saved)
+    assert cli("remove", COHORT, "--record", "sim0006", "--yes", "--workspace", workspace).status == 0
+    text = Path(cli("report", COHORT, "--workspace", workspace, "--json").json["report"]).read_text("utf-8")
+    assert "sim0006" not in text and text.count("<img") == 2
+    for result in saved:
+        assert escape(result.title) in text
+        assert escape(result.summary[:40]) not in text
+        assert not any(f"<h3>{escape(exhibit.title)}" in text for exhibit in result.exhibits)
+
+
+def test_the_aggregate_report_takes_only_pooled_scores_from_results(studied):
+    text = Path(cli("report", COHORT, "--aggregate", "--workspace", studied, "--json").json["report"]).read_text(
+        "utf-8"
+    )
+    (saved,) = (SavedResult.read(index.parent) for index in studied.glob("results/entropy-staging/*/result.json"))
+    assert f"{saved.metrics['kappa_4']:.2f} (" in text
+    assert not any(part in text for part in ("sim000", "broken", "alert(", "<img", "<script", "<b>"))

@@ -69,16 +69,24 @@ def _status_lines(name: str, status: dict[str, Any]) -> list[str]:
 
 @click.command()
 @click.argument("cohort")
-@click.option("--out", type=options.FILE, help="Default: reports/COHORT.html in the workspace.")
+@click.option(
+    "--out", type=options.FILE, help="Default: reports/COHORT.html or COHORT.aggregate.html in the workspace."
+)
+@click.option("--aggregate", is_flag=True, help="Show nothing about any one person, and no group under five.")
 @options.cluster_options
-def report(cohort: str, out: Path | None, workspace: Workspace, cluster: Cluster, as_json: bool) -> None:
+def report(
+    cohort: str, out: Path | None, aggregate: bool, workspace: Workspace, cluster: Cluster, as_json: bool
+) -> None:
     """Write a cohort's report as one HTML file.
 
-    It shows each study's newest result.
+    It shows each study's newest result. Without --aggregate it holds personal data.
     """
-    from hypnobeat.steps.report import write_report
+    from hypnobeat.steps.report import write_aggregate_report, write_report
 
-    path = write_report(workspace, cluster, cohort, out, force=True)
+    if aggregate:
+        path = write_aggregate_report(workspace, cluster, cohort, out)
+    else:
+        path = write_report(workspace, cluster, cohort, out, force=True)
     if as_json:
         options.print_json({"report": str(path)})
     else:

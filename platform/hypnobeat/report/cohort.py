@@ -9,7 +9,7 @@ from hypnobeat.plotting import BLUE, panels
 from hypnobeat.report.findings import doubts, quartiles
 from hypnobeat.schema import Flag, Stage
 
-_ATTRIBUTES = {"age": "Age (years)", "bmi": "BMI (kg/m²)", "weight": "Weight (kg)", "ahi": "AHI (1/h)", "psqi": "PSQI"}
+ATTRIBUTES = {"age": "Age (years)", "bmi": "BMI (kg/m²)", "weight": "Weight (kg)", "ahi": "AHI (1/h)", "psqi": "PSQI"}
 _REASONS = {
     Flag.ACCEPTED: "Accepted",
     Flag.UNUSABLE_SIGNAL: "Rejected: the ECG is flat, clipped or noisy",
@@ -36,9 +36,7 @@ def headline(nights: pd.DataFrame) -> dict[str, str]:
 
 
 def people(nights: pd.DataFrame) -> pd.DataFrame:
-    columns = {"Recording (h)": nights["duration"] / 3600} | {
-        label: nights[name] for name, label in _ATTRIBUTES.items()
-    }
+    columns = {"Recording (h)": nights["duration"] / 3600} | {label: nights[name] for name, label in ATTRIBUTES.items()}
     return pd.DataFrame(
         {
             "": label,
@@ -67,7 +65,7 @@ def quality(nights: pd.DataFrame, lost: int) -> str:
     covered = 100 * nights["night_coverage"]
     text = f"Usable data cover {quartiles(covered)} % of a recording"
     text += f", and under 80 % in {poor:,} of them." if (poor := (covered < 80).sum()) else "."
-    return text + f" Records that failed or are missing: {lost:,}." * bool(lost)
+    return f"{text} Records that failed or are missing: {lost:,}." if lost else text
 
 
 def intervals(counts: np.ndarray) -> pd.DataFrame:

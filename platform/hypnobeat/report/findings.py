@@ -22,26 +22,47 @@ _SLEEP = {
     "rem_time": "REM sleep (min)",
 }
 _DOUBTS = {"doubt": "sleep", "apnea_doubt": "apnea", "hrv_doubt": "HRV"}
-_STAGES = {"Wake": ORANGE, "Light": SKY, "Deep": BLUE, "REM": PURPLE}
+STAGE_COLOURS = {"Wake": ORANGE, "Light": SKY, "Deep": BLUE, "REM": PURPLE}
 
 
 def quartiles(values: pd.Series, form: str = ".0f") -> str:
     if not values.count():
         return "–"
     low, median, high = values.quantile([0.25, 0.5, 0.75])
-    return f"{median:{form}}" + f" ({low:{form}} to {high:{form}})" * bool(values.count() > 2)
+    if values.count() <= 2:
+        return f"{median:{form}}"
+    return f"{median:{form}} ({low:{form}} to {high:{form}})"
+
+
+def _with_stages(nights: pd.DataFrame, source: str) -> pd.DataFrame:
+    return nights[(nights["stages"] == source) & (nights["doubt"] == "")]
+
+
+def sleep_of_people(nights: pd.DataFrame, source: str) -> pd.DataFrame:
+    """A row for each subject, from the nights whose stages are `scored`, or from those whose are `predicted`."""
+    return _with_stages(nights, source).groupby("subject")[list(_SLEEP)].mean().rename(columns=_SLEEP)
+
+
+def scored_ahi_of_people(nights: pd.DataFrame) -> pd.DataFrame:
+    return nights[nights["ahi"].notna()].groupby("subject")[["ahi", "age"]].mean()
+
+
+def estimated_ahi_of_people(nights: pd.DataFrame) -> pd.DataFrame:
+    """From the nights that have no scored AHI."""
+    is_estimated = nights["ahi"].isna() & nights["estimated_ahi"].notna() & (nights["apnea_doubt"] == "")
+    return nights[is_estimated].groupby("subject")[["estimated_ahi", "estimated_ahi_low", "estimated_ahi_high"]].mean()
 
 
 def sleep(nights: pd.DataFrame) -> dict[str, Any] | None:
     """Scored and estimated nights stay apart."""
     columns, notes = {}, []
     for source, heading in {"scored": "Scored", "predicted": "Estimated"}.items():
-        own = nights[(nights["stages"] == source) & (nights["doubt"] == "")]
+        own = _with_stages(nights, source)
         if own.empty:
             continue
-        people = own.groupby("subject")[list(_SLEEP)].mean()
+        people = sleep_of_people(own, source)
         unknown = "–" if source == "scored" else "a heart cannot tell"
-        cells = [quartiles(people[name]) if people[name].count() else unknown for name in _SLEEP]
+        cells = [quartiles(people[name]) if people[name].count() else unknown for name in people]
         columns[f"{heading}, {_count(len(own), 'night')}"] = cells
         if source == "predicted":
             notes = ["Estimates are drawn towards the usual night, so they vary less than scored values do."]
@@ -52,14 +73,12 @@ def sleep(nights: pd.DataFrame) -> dict[str, Any] | None:
 def apnea(nights: pd.DataFrame) -> dict[str, Any] | None:
     """An estimate has a class only if its whole range lies in one. Children's scored AHI has bounds of its own."""
     columns, notes = {}, []
-    scored = nights[nights["ahi"].notna()].groupby("subject")[["ahi", "age"]].mean()
+    scored = scored_ahi_of_people(nights)
     if len(scored):
         columns["Scored"] = [quartiles(scored["ahi"]), *_class_counts(severity(scored["ahi"], scored["age"]))]
     if (scored["age"] < ADULT_AGE).any():
         notes.append("Children are classed by the bounds {}, {} and {}.".format(*CHILDREN_SEVERITY_BOUNDS))
-    is_estimated = nights["ahi"].isna() & nights["estimated_ahi"].notna() & (nights["apnea_doubt"] == "")
-    estimated = nights[is_estimated].groupby("subject")[["estimated_ahi", "estimated_ahi_low", "estimated_ahi_high"]]
-    if len(people := estimated.mean()):
+    if len(people := estimated_ahi_of_people(nights)):
         mildest, severest = severity(people["estimated_ahi_low"]), severity(people["estimated_ahi_high"])
         classes = np.where(mildest == severest, mildest, -1)
         columns["Estimated"] = [quartiles(people["estimated_ahi"]), *_class_counts(classes)]
@@ -96,7 +115,7 @@ def hrv_figure(by_stage: np.ndarray, subjects: pd.Series) -> Figure | None:
     figure, axes = panels(1, len(means), height=1.9)
     for panel, (title, people) in zip(axes, means.items(), strict=True):
         columns = [people[stage].dropna() for stage in people]
-        labels = [f"{name}\n{len(column):,}" for name, column in zip(_STAGES, columns, strict=True)]
+        labels = [f"{name}\n{len(column):,}" for name, column in zip(STAGE_COLOURS, columns, strict=True)]
         style: dict[str, Any] = {
             "showfliers": False,
             "patch_artist": True,
@@ -104,7 +123,7 @@ def hrv_figure(by_stage: np.ndarray, subjects: pd.Series) -> Figure | None:
             "medianprops": {"color": "black"},
         }
         for box, colour in zip(
-            panel.boxplot(columns, tick_labels=labels, **style)["boxes"], _STAGES.values(), strict=True
+            panel.boxplot(columns, tick_labels=labels, **style)["boxes"], STAGE_COLOURS.values(), strict=True
         ):
             box.set(facecolor=colour, linewidth=0)
         panel.set_title(title)

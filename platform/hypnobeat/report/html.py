@@ -1,5 +1,6 @@
 """The templates of the pages."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import jinja2
@@ -8,6 +9,11 @@ from hypnobeat.version import __version__
 
 
 def fill(template: str, **values: Any) -> str:
+    return "".join(fill_in_parts(template, **values))
+
+
+def fill_in_parts(template: str, **values: Any) -> Iterator[str]:
+    """For a page that grows with a cohort, and so should never be in memory whole."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("hypnobeat.report"),
         autoescape=True,
@@ -15,4 +21,4 @@ def fill(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(template).render(version=__version__, **values)
+    return environment.get_template(template).generate(version=__version__, **values)

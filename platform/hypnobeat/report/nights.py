@@ -26,7 +26,9 @@ class NightWork:
     stages: StoredRecord | None
     apnea: StoredRecord | None
     """Its current predictions, if it has any."""
+    with_view: bool
     with_beats: bool
+    """Whether its view shows single beats."""
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,12 @@ def summarise(work: NightWork) -> NightSummary:
         np.array([by_stage[name] for name in HRV]),
         np.bincount(night["rr_flag"], minlength=max(Flag) + 1),
         np.bincount(night["stage"] + 1, minlength=len(Stage)),
-        base64.b64encode(zlib.compress(json.dumps(_series(night, work), separators=(",", ":")).encode(), 9)).decode(),
+        _packed(_series(night, work)) if work.with_view else "",
     )
+
+
+def _packed(series: dict[str, list[int]]) -> str:
+    return base64.b64encode(zlib.compress(json.dumps(series, separators=(",", ":")).encode(), 9)).decode()
 
 
 def _apnea_values(apnea: StoredRecord | None) -> dict[str, Any]:

@@ -1,11 +1,19 @@
-"""Writing a cohort's report."""
+"""Writing a cohort's reports."""
 
+from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 from hypnobeat.cluster import Cluster
+from hypnobeat.errors import HypnobeatError
 from hypnobeat.exports import replacing
 from hypnobeat.models.builtin import BUILTIN
-from hypnobeat.report.page import ShownResult, render
+from hypnobeat.report.aggregate import render_aggregate
+from hypnobeat.report.gathered import Gathered
+from hypnobeat.report.origins import cleanings, lost_records
+from hypnobeat.report.page import render
+from hypnobeat.report.results import ShownResult
+from hypnobeat.report.small_groups import SMALLEST_GROUP
 from hypnobeat.settings import digest
 from hypnobeat.steps.staleness import why_stale
 from hypnobeat.store.cohort import Cohort
@@ -15,20 +23,65 @@ from hypnobeat.studies.saved import results_of
 from hypnobeat.version import __version__
 from hypnobeat.workspace import Workspace
 
+_DIGEST_WITHIN_BYTES = 1000
+
 
 def write_report(
     workspace: Workspace, cluster: Cluster, name: str, out: Path | None = None, *, force: bool = False
 ) -> Path:
     """Write the report, unless the file already shows the same data and results."""
-    cohort = Cohort.stored(workspace, name)
+    cohort = Cohort.stored(workspace, name).snapshot()
     table, data = cohort.nights(), StudyData.load([cohort], (), cluster)
-    results = [ShownResult(*found, why_stale(workspace, found[1])) for found in results_of(workspace.results, name)]
+    results = _results(workspace, name, data)
     predictions = [records_digest(cohort.derived("predictions", model).records().values()) for model in BUILTIN]
-    runs = [(result.saved.finished, result.saved.run_id, result.why_stale) for result in results]
-    shown = digest(__version__, data.digest, table.failures, table.absent, runs, predictions)
+    runs = [(result.saved.finished, result.saved.run_id, result.why_stale, result.is_withheld) for result in results]
+    shown = digest(__version__, data.digest, lost_records(table), cleanings(table), runs, predictions)
     path = (out or workspace.report(name)).resolve()
-    if force or not path.is_file() or shown.encode() not in path.read_bytes()[:1000]:
-        page = render(cohort, data, results, shown)
-        with replacing(path) as partial:
-            partial.write_text(page, encoding="utf-8")
+    if force or not _already_shows(path, shown):
+        _write(render(name, Gathered.of(cohort, data, with_views=True), data, results, shown), path)
     return path
+
+
+def write_aggregate_report(workspace: Workspace, cluster: Cluster, name: str, out: Path | None = None) -> Path:
+    cohort = Cohort.stored(workspace, name).snapshot()
+    data = StudyData.load([cohort], (), cluster)
+    person = data.people().person
+    if person.nunique() < SMALLEST_GROUP:
+        raise HypnobeatError(
+            f"Cohort '{name}' has fewer than {SMALLEST_GROUP} people, so any summary of it would tell of individuals. "
+            "Add more people, or leave out --aggregate and treat the report as personal data."
+        )
+    path = (out or workspace.report(name).with_suffix(".aggregate.html")).resolve()
+    gathered = Gathered.of(cohort, data, with_views=False)
+    _write(render_aggregate(name, gathered, person, _results(workspace, name, data)), path)
+    return path
+
+
+def _results(workspace: Workspace, name: str, data: StudyData) -> list[ShownResult]:
+    @cache
+    def nights_digest(cohort: str) -> str:
+        return (
+            data.digest
+            if cohort == name
+            else records_digest(Cohort.named(workspace, cohort).nights().records().values())
+        )
+
+    results = []
+    for folder, saved in results_of(workspace.results, name):
+        # A result does not list its records, so after any change none can be shown to be still there.
+        is_withheld = any(nights_digest(cohort) != then for cohort, then in saved.inputs.cohorts.items())
+        stale = "its nights have changed" if is_withheld else why_stale(workspace, saved)
+        results.append(ShownResult(folder, saved, stale, is_withheld))
+    return results
+
+
+def _already_shows(path: Path, shown: str) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return shown.encode() in file.read(_DIGEST_WITHIN_BYTES)
+
+
+def _write(parts: Iterable[str], path: Path) -> None:
+    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines(parts)
