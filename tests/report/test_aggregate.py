@@ -22,7 +22,7 @@ def stored(tmp_path_factory):
         age=[*AGES, 97],
         sex=["female"] * 5 + ["male"] * 7,
         ahi=[1, 2, 3, 4, 2, 6, 7, 8, 9, 10, 88, 88],
-        bmi=[163.7] * 3 + [None] * 9,
+        bmi=[43.7] * 3 + [None] * 9,
         remark="lives at 12 Elm Road",
     )
     for name, subjects in {"few": [*range(4)] * 3, "lab": [*range(11), 10]}.items():
@@ -55,7 +55,7 @@ def test_the_two_reports_stand_side_by_side_and_the_full_one_warns(stored):
 def test_nothing_of_one_person_shows(page):
     text = page.partition("<body>")[2]
     assert not any(part in text for part in ("sim00", "person1", "Jane", "Elm", "private", "<svg", "<img", "<script"))
-    assert not {"21", "97", "88", "163.7"} & set(re.findall(r"\d+(?:\.\d+)?", text))
+    assert not {"21", "97", "88", "43.7"} & set(re.findall(r"\d+(?:\.\d+)?", text))
     assert "BMI" not in text
 
 

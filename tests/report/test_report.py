@@ -1,3 +1,4 @@
+import re
 import shutil
 from pathlib import Path
 
@@ -92,26 +93,73 @@ def test_the_night_table_sorts_and_filters(page):
     page.fill("#filter", "")
 
 
-def test_dragging_across_one_panel_zooms_all_of_the_chosen_night(page, studied):
+def drag(page, start, end):
+    """Across the second panel, between two shares of its width."""
+    panel = page.locator("#chart .strip").nth(1)
+    panel.evaluate("panel => panel.scrollIntoView({block: 'center'})")
+    box = panel.bounding_box()
+    page.mouse.move(box["x"] + start * box["width"], box["y"] + 20)
+    page.mouse.down()
+    page.mouse.move(box["x"] + end * box["width"], box["y"] + 20, steps=5)
+    page.mouse.up()
+
+
+def ticks(page):
+    return page.locator("#chart .ticks span").all_inner_texts()
+
+
+def drawn(page, panel):
+    """The points of a panel's first trace, as shares of its width and height."""
+    path = page.locator("#chart .strip").nth(panel).locator("path").first.get_attribute("d")
+    return np.array(re.findall(r"[ML](-?[\d.]+) ([\d.]+)", path), float).T / [[10_000], [100]]
+
+
+@pytest.fixture
+def chosen(page, studied):
+    page.click("#night-table button:text('sim0003')")
+    page.wait_for_selector("#night-name:text('sim0003')")
     page.click("#night-table button:text('sim0002')")
     page.wait_for_selector("#night-name:text('sim0002')")
-    night = hypnobeat.open_cohort(COHORT, workspace=studied).sel(record="sim0002").load()
-    drawn = np.array(page.evaluate("chart.data[0].y"), float)
-    np.testing.assert_allclose(drawn, night.rr.where(night.rr_flag == 0)[: drawn.size], atol=0.5)
-    heights = page.evaluate("chart.data[2].y")[:-1]
-    assert heights == [{0: 3, 1: 1, 2: 1, 3: 0, 4: 2}[stage] for stage in night.stage.values.tolist()]
+    return hypnobeat.open_cohort(COHORT, workspace=studied).sel(record="sim0002").load()
 
-    panels = page.locator("#chart .nsewdrag")
-    assert panels.count() == 5
-    panels.nth(1).evaluate("panel => panel.scrollIntoView({block: 'center'})")
-    box = panels.nth(1).bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 4, box["y"] + 20)
-    page.mouse.down()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 20, steps=5)
-    page.mouse.up()
-    page.wait_for_timeout(500)
-    ranges = page.evaluate("Object.values(chart._fullLayout._plots).map(panel => panel.xaxis.range)")
-    np.testing.assert_allclose(ranges, [[0.5, 1]] * 5, atol=0.08)
+
+def test_the_chosen_night_is_drawn_to_its_axes(page, chosen):
+    assert page.locator("#chart .strip").count() == 5
+    marks = "marks => marks.map(mark => [parseFloat(mark.style.top) / 100, Number(mark.textContent)])"
+    to_ms = np.polyfit(*np.transpose(page.locator("#chart .heart span").evaluate_all(marks)), 1)
+    across, down = drawn(page, 0)
+    accepted = (chosen.rr_flag == 0).values
+    np.testing.assert_allclose(7200 * across, chosen.beat_time[accepted], atol=0.1)
+    np.testing.assert_allclose(np.polyval(to_ms, down), chosen.rr[accepted], atol=1.5)
+    rows_from_top = [{0: 0, 4: 1, 1: 2, 2: 2, 3: 3}[stage] for stage in chosen.stage.values.tolist()]
+    assert (4 * drawn(page, 1)[1] - 0.5).tolist() == rows_from_top
+
+
+def test_dragging_zooms_all_panels_and_pointing_reads_them(page, chosen):
+    drag(page, 0.24, 0.51)
+    assert (ticks(page)[0], ticks(page)[-1]) == ("0:30", "1:00")
+    beats = ((chosen.rr_flag == 0) & (chosen.beat_time > 0.24 * 7200) & (chosen.beat_time < 0.51 * 7200)).sum()
+    assert drawn(page, 0).shape[1] == pytest.approx(int(beats), rel=0.02)
+    assert drawn(page, 1).shape[1] == pytest.approx(0.27 * 240, abs=3)
+
+    drag(page, 0.5, 0.5)
+    _, stage, *_, time = page.locator("#chart output").all_inner_texts()
+    seconds = pd.Timedelta(time).total_seconds()
+    assert seconds == pytest.approx(0.375 * 7200, abs=15)
+    assert stage == ["Wake", "Light", "Light", "Deep", "REM"][int(chosen.stage[int(seconds // 30)])]
+
+    page.keyboard.down("Shift")
+    drag(page, 0.9, 0.9 - 15 / (0.27 * 120))
+    page.keyboard.up("Shift")
+    assert (ticks(page)[0], ticks(page)[-1]) == ("0:45", "1:15")
+    page.dblclick("#chart")
+    assert (ticks(page)[0], ticks(page)[-1]) == ("0:00", "2:00")
+    assert page.errors == []
+
+
+def test_scripts_are_a_small_part_of_a_small_report(page):
+    sizes = page.evaluate("[...document.querySelectorAll('script:not(#series)')].map(script => script.text.length)")
+    assert sum(sizes) < 0.1 * len(page.content()) < 100_000
 
 
 def test_it_tells_what_is_simulated_failed_and_left_out(page):

@@ -5,8 +5,6 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
-from plotly.offline import get_plotlyjs
-
 from hypnobeat.evaluation.tables import table_cells
 from hypnobeat.plotting import png, styled
 from hypnobeat.report import cohort, findings, origins
@@ -18,6 +16,8 @@ from hypnobeat.report.results import ShownResult, groups, stagers
 from hypnobeat.store.rows import reading_warnings
 from hypnobeat.studies.data import StudyData
 
+_SCRIPTS = ("night_view.js", "report.js")
+
 
 def render(
     name: str, gathered: Gathered, data: StudyData, results: Sequence[ShownResult], digest: str
@@ -26,7 +26,7 @@ def render(
     with styled():
         hrv = findings.hrv_figure(gathered.hrv_by_stage[regular.index], regular["subject"])
         images = {"hrv": hrv and data_url(png(hrv)), "quality": data_url(png(cohort.quality_figure(once)))}
-    scripts = [get_plotlyjs(), files(__package__).joinpath("templates", "report.js").read_text("utf-8")]
+    scripts = [files(__package__).joinpath("templates", script).read_text("utf-8") for script in _SCRIPTS]
     lost, side_by_side = origins.lost_records(table), stagers(results)
     return fill_in_parts(
         "report.html",
