@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 EPOCH_S = 30.0
 EPOCH_MIN = EPOCH_S / 60
 DAY_S = 86_400.0

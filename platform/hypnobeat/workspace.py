@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -15,6 +16,7 @@ _NO_TELEMETRY = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_MODEL_CATALOG_URI": "",
 }
+_RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
 def silence_telemetry() -> None:
@@ -23,9 +25,23 @@ def silence_telemetry() -> None:
 
 
 def path_name(name: str) -> str:
-    """A user's name as one portable path component. Plain names stay as they are."""
+    """A user's name as one path component. Plain names stay as they are."""
     if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}", name):
         return name
+    return _with_hash(name)
+
+
+def path_name_among(name: str, taken: Collection[str]) -> str:
+    """Like `path_name`, but a new name is one that Windows allows, and differs from the others in more than case."""
+    usual, safe = path_name(name), f"_{_with_hash(name)}"
+    if usual in taken:
+        return usual
+    if safe in taken or _RESERVED_ON_WINDOWS.fullmatch(usual) or usual.lower() in {other.lower() for other in taken}:
+        return safe
+    return usual
+
+
+def _with_hash(name: str) -> str:
     readable = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:40] or "name"
     return f"{readable}.{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
 
@@ -67,4 +83,5 @@ class Workspace:
         return self.root / "results"
 
     def report(self, cohort: str) -> Path:
-        return self.root / "reports" / f"{path_name(cohort)}.html"
+        folder = self.root / "reports"
+        return folder / f"{path_name_among(cohort, [path.stem for path in folder.glob('*.html')])}.html"

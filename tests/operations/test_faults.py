@@ -49,8 +49,8 @@ def heals(run, workspace, undisturbed, tracked):
 @pytest.mark.parametrize(
     "fault",
     [
-        pytest.param(Killed(WRITE, "nights.zarr/rr/c.1"), id="ingest"),
-        pytest.param(Killed(WRITE, "sampen/c.1"), id="features"),
+        pytest.param(Killed(WRITE, "nights.zarr/rr/0.0"), id="ingest"),
+        pytest.param(Killed(WRITE, "sampen/0.0"), id="features"),
         pytest.param(Killed("pathlib:Path.replace", "result.json"), id="study, while saving"),
         pytest.param(Killed("hypnobeat.steps.results:choose_champion"), id="study, after registering"),
         pytest.param(Killed("mlflow:MlflowClient.set_terminated", nth=2), id="study, after promoting"),
@@ -86,7 +86,7 @@ def test_worker_killed(run, heals, nights, tmp_path):
 @pytest.mark.parametrize(
     ("fault", "status"),
     [
-        pytest.param(DiskFull(WRITE, "nights.zarr/rr/c.1"), 2, id="ingest"),
+        pytest.param(DiskFull(WRITE, "nights.zarr/rr/0.0"), 2, id="ingest"),
         pytest.param(DiskFull("hypnobeat.tracking.registry:log_model"), 1, id="study and report"),
     ],
 )
@@ -98,7 +98,7 @@ def test_disk_full(run, heals, fault, status):
 
 
 @pytest.mark.parametrize(
-    ("method", "part"), [("PUT", "nights.zarr/rr/c.1"), ("GET", "nights.zarr/rr/c.1")], ids=["writing", "reading"]
+    ("method", "part"), [("PUT", "nights.zarr/rr/0.0"), ("GET", "nights.zarr/rr/0.0")], ids=["writing", "reading"]
 )
 def test_s3_errors(run, heals, s3, method, part):
     s3.refuses = lambda own, path: own == method and part in path
@@ -141,7 +141,7 @@ def test_two_runs_at_once(run, heals, tmp_path, request, store):
     heals(*([lambda workspace: s3.files(workspace.store_url)] if s3 else []))
 
 
-@pytest.mark.parametrize("chunk", ["nights.zarr/rr/c.1.0", "features/*/sampen/c.2.0"])
+@pytest.mark.parametrize("chunk", ["nights.zarr/rr/0.0", "features/*/sampen/0.0"])
 def test_damaged_chunk(run, heals, workspace, chunk):
     drive(*run)
     (path,) = Path(workspace.store_url, "lab").glob(chunk)

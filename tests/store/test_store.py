@@ -32,7 +32,7 @@ def test_plain_xarray_reads_what_open_cohort_does(workspace, simulated):
     cohort = Path(workspace.store_url, "sim")
     for table in (cohort / "nights.zarr", *(cohort / "features").iterdir()):
         plain = xr.open_zarr(table)
-        assert plain.attrs["format_version"] == 1
+        assert plain.attrs["format_version"] == 2
         for name in {name for name in plain if plain[name].size} - {"complete"}:
             np.testing.assert_array_equal(plain[name], ours[name], err_msg=name)
     source = np.loadtxt(simulated / "sim0002.beats.csv", skiprows=1)
@@ -137,10 +137,10 @@ def test_death_at_any_write_leaves_whole_records_and_a_rerun_heals(tmp_path, rec
             files.write_whole(Path(place.store_url, key), content)
         writes, real = count(), files.write_whole
 
-        def mortal(path, content):
+        def mortal(path, content, durable):
             if next(writes) >= allowed:
                 raise Killed
-            real(path, content)
+            real(path, content, durable)
 
         with monkeypatch.context() as patch:
             patch.setattr(files, "write_whole", mortal)

@@ -34,10 +34,14 @@ def verify(*arguments):
     return ran.status, ran.json["cohorts"]["sim"]
 
 
-def flip(path):
+def flip(path, at=None):
     content = bytearray(path.read_bytes())
-    content[len(content) // 2] ^= 1
+    content[len(content) // 2 if at is None else at] ^= 1
     path.write_bytes(content)
+
+
+def flip_last_byte(path):
+    flip(path, at=-1)
 
 
 def test_a_sound_store_is_left_as_it_is(workspace, rerun, monkeypatch):
@@ -51,14 +55,15 @@ def test_a_sound_store_is_left_as_it_is(workspace, rerun, monkeypatch):
 @pytest.mark.parametrize(
     ("pattern", "damage", "record"),
     [
-        ("nights.zarr/rr/c.1.0", flip, "sim0002"),
-        ("nights.zarr/stage/c.5.0", Path.unlink, "sim0006"),
-        ("features/*/rmssd/c.2.0", lambda path: path.write_bytes(b""), "sim0003"),
+        ("nights.zarr/rr/0.0", flip_last_byte, "sim0006"),
+        ("nights.zarr/stage/0.0", lambda path: path.write_bytes(path.read_bytes()[:-1]), "sim0006"),
+        ("features/*/rmssd/0.0", lambda path: flip(path, at=2 * 16), "sim0003"),
+        ("nights.zarr/rr/0.0", lambda path: flip(path, at=4097), None),
         ("nights.zarr/ahi/c.0", flip, None),
         ("nights.zarr/record/c.0", Path.unlink, None),
         ("nights.zarr/zarr.json", flip, None),
         ("features/*/rmssd/zarr.json", lambda path: path.write_text("{"), None),
-        ("nights.zarr/rr/c.1.0", lambda path: shutil.copy(path, path.with_name("c.1.1")), None),
+        ("nights.zarr/rr/0.0", lambda path: shutil.copy(path, path.with_name("0.1")), None),
         ("features/*/.manifest.json", Path.unlink, None),
     ],
 )
@@ -75,7 +80,7 @@ def test_damage_is_found_and_a_rerun_repairs_it(workspace, rerun, pattern, damag
 def test_a_wrong_value_in_the_manifest_is_found_by_its_source(workspace, rerun):
     undisturbed, path = store_files(workspace), stored(workspace, "nights.zarr/.manifest.json")
     manifest = json.loads(path.read_text())
-    manifest["rows"][0]["scalars"]["age"] += 1
+    manifest["rows"]["scalars"]["age"][0] += 1
     path.write_text(json.dumps(manifest))
     assert "sim0001: values differ from the unchanged source: age" in cli("verify").out
     assert "withdrawn or interrupted earlier" in cli("verify").out
@@ -88,7 +93,7 @@ def test_predictions_are_checked_too(workspace, rerun):
     variables = [Variable("prediction", "epoch", "int8", "", "")]
     with TableWriter(table, variables, {"model": "staging"}) as writer:
         writer.put(encode("sim0001", "", {"prediction": [1, 2]}, variables))
-    flip(stored(workspace, "predictions/*/prediction/c.0.0"))
+    flip_last_byte(stored(workspace, "predictions/*/prediction/0.0"))
     assert "Repeat the `predict` command" in cli("verify").out
     assert not Cohort.named(workspace, "sim").derived("predictions", "staging").records()
 
@@ -120,7 +125,7 @@ def test_a_source_that_changed_unnoticed_is_read_again(workspace, rerun, recordi
 def test_nothing_usable_gives_status_2(workspace, recordings):
     assert cli("verify").status == cli("verify", "sim").status == 2
     cli("ingest", "sim", recordings)
-    for manifest in (".manifest.json", ".manifest.spare.json"):
+    for manifest in (".manifest.json", "manifest.json"):
         stored(workspace, f"nights.zarr/{manifest}").write_text("{")
     assert verify("sim")[0] == verify()[0] == 2
     cli("ingest", "other", recordings)

@@ -2,10 +2,12 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hypnobeat.api.conditions import matching
@@ -17,8 +19,8 @@ from hypnobeat.features.windows import Windows
 from hypnobeat.schema import EPOCH_S, minutes_in
 from hypnobeat.settings import digest, suggest
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.store.copies import originals
-from hypnobeat.store.lazy import lazy_dataset, shared_variables
+from hypnobeat.store.copies import near_copies, originals
+from hypnobeat.store.lazy import Records, lazy_variables, records_per_block, scalars, shared_variables
 from hypnobeat.store.publish import group_attributes
 from hypnobeat.store.rows import StoredRecord
 from hypnobeat.studies.catalog import stored_feature_set
@@ -55,7 +57,8 @@ def open_cohort(
     Returns
     -------
     A Dataset on Dask, with the variables of docs/reference/features.md. Features and predictions that are older
-    than their night are missing, never shown. If a night is there twice, `copy_of` marks the repeat.
+    than their night are missing, never shown. If a night is there twice, `copy_of` or `near_copy_of` marks
+    the repeat.
 
     Examples
     --------
@@ -66,44 +69,65 @@ def open_cohort(
     if not names:
         raise TypeError("open_cohort needs the name of at least one cohort")
     place = Workspace.locate(workspace)
-    tables = {cohort: cohort.nights() for cohort in (Cohort.stored(place, name) for name in names)}
-    nights: Nights = {cohort: table.records() for cohort, table in tables.items()}
+    stored = [Cohort.stored(place, name, snapshot=True) for name in dict.fromkeys(names)]
+    nights: Nights = {cohort: cohort.nights().records() for cohort in stored}
     variables = shared_variables(_flat(nights)).values()
     if where is not None:
-        scalars = _labelled(lazy_dataset(_flat(nights), [v for v in variables if not v.dim]), nights)
-        keep = iter(matching(scalars.to_dataframe().reset_index(), where))
+        attributes = {v.name: scalars(_flat(nights), v) for v in variables if not v.dim}
+        keep = iter(matching(pd.DataFrame(attributes | _labels(nights)), where))
         nights = {cohort: {name: records[name] for name in records if next(keep)} for cohort, records in nights.items()}
 
-    epochs = max((record["n_epochs"] for record in _flat(nights)), default=0)
+    records, labels = _flat(nights), _labels(nights)
+    epochs = max((record["n_epochs"] for record in records), default=0)
     widths = {"epoch": epochs, "minute": minutes_in(epochs)}
-    dataset = lazy_dataset(_flat(nights), variables, widths)
+    lazy = partial(lazy_variables, widths=widths, block_size=records_per_block(records))
+    arrays = lazy(records, variables)
+    own_columns = set(arrays)
     for chosen in _chosen_sets(nights, Windows.parse({"length": window, "unit": unit}, "open_cohort"), feature_set):
-        found = _features(nights, chosen, widths)
-        # A cohort's own column called, say, rmssd makes way for the feature.
-        dataset = dataset.rename({name: f"source_{name}" for name in found if name in {v.name for v in variables}})
-        dataset.update({name: found[name].fillna(dataset[name]) if name in dataset else found[name] for name in found})
-    for predictions in _predictions(nights, widths):
-        dataset.update(predictions)
-    dataset = _labelled(dataset, nights).assign_coords(
-        epoch=np.arange(epochs), onset_s=("epoch", np.arange(epochs) * EPOCH_S, {"units": "s"})
-    )
-    if (original := np.array(originals(_flat(nights)))).size > len({*original.tolist()}):
-        kept = np.where(original == np.arange(original.size), "", dataset["record"].values[original])
-        dataset["copy_of"] = ("record", kept.astype(object), {"long_name": "the record that holds the same night"})
-    attributes = [group_attributes(table) for table in tables.values()]
-    return dataset.assign_attrs(attributes[0] if len(tables) == 1 else {"cohorts": attributes})
+        for name, values in lazy(_feature_rows(nights, chosen), chosen.variables).items():
+            if name in own_columns:
+                # A cohort's own column called, say, rmssd makes way for the feature.
+                own_columns.remove(name)
+                arrays[f"source_{name}"] = arrays.pop(name)
+            arrays[name] = values.fillna(arrays[name]) if name in arrays else values
+    for model in sorted({model for cohort in nights for model in cohort.derived_keys("predictions")}):
+        arrays |= _predictions(nights, model, lazy)
+    coordinates = {
+        "record": labels["record"],
+        "cohort": ("record", labels["cohort"]),
+        "epoch": np.arange(epochs),
+        "onset_s": ("epoch", np.arange(epochs) * EPOCH_S, {"units": "s"}),
+    }
+    provenance = [group_attributes(cohort.nights()) for cohort in stored]
+    attrs = provenance[0] if len(stored) == 1 else {"cohorts": provenance}
+    return xr.Dataset(arrays | _repeats(records, labels["record"]), coordinates, attrs)
 
 
 def _flat(nights: Nights) -> list[StoredRecord]:
     return [record for records in nights.values() for record in records.values()]
 
 
-def _labelled(dataset: xr.Dataset, nights: Nights) -> xr.Dataset:
+def _labels(nights: Nights) -> dict[str, np.ndarray]:
     cohorts = [cohort.name for cohort, records in nights.items() for _ in records]
     records = [record.name for record in _flat(nights)]
     if len(set(records)) < len(records):
         records = [f"{cohort}/{record}" for cohort, record in zip(cohorts, records, strict=True)]
-    return dataset.assign_coords(record=np.array(records, object), cohort=("record", np.array(cohorts, object)))
+    return {"record": np.array(records, object), "cohort": np.array(cohorts, object)}
+
+
+def _repeats(records: Sequence[StoredRecord], names: np.ndarray) -> dict[str, xr.Variable]:
+    """`copy_of` and `near_copy_of`, each only if some night is such a copy."""
+    exact = {position: kept for position, kept in enumerate(originals(records)) if kept != position}
+    variables = {}
+    for name, found, night in (
+        ("copy_of", exact, "the same"),
+        ("near_copy_of", near_copies(records), "nearly the same"),
+    ):
+        if found:
+            repeated = np.full(len(records), "", object)
+            repeated[list(found)] = names[list(found.values())]
+            variables[name] = xr.Variable("record", repeated, {"long_name": f"the record that holds {night} night"})
+    return variables
 
 
 def _chosen_sets(nights: Nights, windows: Windows, key: str | None) -> list[FeatureSet]:
@@ -139,7 +163,7 @@ def _chosen_sets(nights: Nights, windows: Windows, key: str | None) -> list[Feat
     return chosen
 
 
-def _features(nights: Nights, feature_set: FeatureSet, widths: Mapping[str, int]) -> xr.Dataset:
+def _feature_rows(nights: Nights, feature_set: FeatureSet) -> Records:
     aligned: list[StoredRecord | None] = []
     for cohort, records in nights.items():
         table = cohort.derived("features", feature_set.key)
@@ -153,19 +177,20 @@ def _features(nights: Nights, feature_set: FeatureSet, widths: Mapping[str, int]
     if stale := aligned.count(None):
         message = f"{stale} of {len(aligned)} records lack current features {feature_set.key}: run `hypnobeat features`"
         warnings.warn(message, stacklevel=3)
-    return lazy_dataset(aligned, feature_set.variables, widths)
+    return aligned
 
 
-def _predictions(nights: Nights, widths: Mapping[str, int]) -> Iterator[xr.Dataset]:
-    """Each model's variables under its own name: `staging_prediction`, `staging_p_REM` and so on."""
-    for model in sorted({model for cohort in nights for model in cohort.derived_keys("predictions")}):
-        aligned: list[StoredRecord | None] = []
-        sources = []
-        for cohort, records in nights.items():
-            table = cohort.derived("predictions", model)
-            aligned += map(current_predictions(table, records).get, records)
-            sources += [table.provenance] if table.provenance else []
-        found = lazy_dataset(aligned, shared_variables(aligned).values(), widths)
-        found = found.squeeze("night") if "night" in found.dims else found
-        prefix = model.replace("-", "_")
-        yield xr.Dataset({f"{prefix}_{name}": found[name].assign_attrs(models=sources, predicted=1) for name in found})
+def _predictions(nights: Nights, model: str, lazy: Callable[..., dict[str, xr.Variable]]) -> dict[str, xr.Variable]:
+    """The model's variables under its own name: `staging_prediction`, `staging_p_REM` and so on."""
+    aligned: list[StoredRecord | None] = []
+    sources = []
+    for cohort, records in nights.items():
+        table = cohort.derived("predictions", model)
+        aligned += map(current_predictions(table, records).get, records)
+        if table.provenance:
+            sources.append(table.provenance)
+    variables = {}
+    for name, values in lazy(aligned, shared_variables(aligned).values()).items():
+        values.attrs |= {"models": sources, "predicted": 1}
+        variables[f"{model.replace('-', '_')}_{name}"] = values.squeeze("night") if "night" in values.dims else values
+    return variables

@@ -1,4 +1,4 @@
-"""One night as a Dataset, and back."""
+"""One night as a Dataset and back, and nights without their padding."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -47,8 +47,35 @@ def values_of(dataset: xr.Dataset) -> dict[str, Any]:
     values = {name: np.ravel(dataset.variables[name].values) for name in known if name in dataset}
     values |= {name: np.empty(0) for name in ("hr_time", "hr_bpm") if name not in values}
     night = {name: array if known[name].dim else array.item() for name, array in values.items()}
-    lengths = {"beat": night["n_beats"], "hr_sample": np.isfinite(night["hr_time"]).sum(), "event": night["n_events"]}
-    lengths |= {"epoch": night["n_epochs"], "minute": schema.minutes_in(night["n_epochs"])}
     if len(night["stage"]) < night["n_epochs"] or len(night["beat_time"]) < night["n_beats"]:
         raise ValueError("The night has been cut along epoch or beat. Pass it whole, and give start and end.")
-    return {name: value[: max(0, lengths[dim])] if (dim := known[name].dim) else value for name, value in night.items()}
+    lengths = series_lengths(night) | {"hr_sample": _heart_rate_count(night["hr_time"])}
+    return {name: value[: lengths[dim]] if (dim := known[name].dim) else value for name, value in night.items()}
+
+
+def series_lengths(nights: Mapping[Any, Any]) -> dict[str, Any]:
+    """Where the padding starts along each dimension, for one night or for each of many."""
+    epochs = np.asarray(nights["n_epochs"])
+    events = np.maximum(0, np.asarray(nights["n_events"]))
+    return {
+        "epoch": epochs,
+        "minute": schema.minutes_in(epochs),
+        "beat": np.asarray(nights["n_beats"]),
+        "event": events,
+    }
+
+
+def without_padding(nights: xr.Dataset) -> xr.Dataset:
+    """One night without its padding, or several that are padded only to the longest of them."""
+    longest = {dim: int(lengths.max(initial=0)) for dim, lengths in series_lengths(nights).items()}
+    if "hr_time" in nights and "record" not in nights.dims:
+        longest["hr_sample"] = _heart_rate_count(nights["hr_time"].values)
+    # Epochs go by their numbers, since a user may have selected some.
+    if "epoch" in nights.dims:
+        nights = nights.isel(epoch=slice(np.flatnonzero(nights["epoch"].values < longest["epoch"]).max(initial=-1) + 1))
+    del longest["epoch"]
+    return nights.isel({dim: slice(length) for dim, length in longest.items()}, missing_dims="ignore")
+
+
+def _heart_rate_count(times: np.ndarray) -> int:
+    return int(np.isfinite(times).sum())

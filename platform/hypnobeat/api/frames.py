@@ -1,23 +1,26 @@
 """Tidy data frames from an opened cohort."""
 
+import uuid
 import warnings
 from collections.abc import Iterator, Sequence
 
-import dask
+import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hypnobeat.api.datasets import series_lengths, without_padding
 from hypnobeat.beats.rhythm import IRREGULAR_NIGHT_SHARE, irregular_epochs, irregular_share
 from hypnobeat.console import say
 from hypnobeat.errors import HypnobeatError
-from hypnobeat.schema import EPOCH_S, minutes_in
+from hypnobeat.schema import EPOCH_S
 from hypnobeat.settings import suggest
 from hypnobeat.store.lazy import RECORDS_PER_BLOCK
 from hypnobeat.store.people import People, SameNames
 
 _IDENTITY = ("cohort", "record", "subject")
 _STEP_S = {"epoch": EPOCH_S, "minute": 60.0}
+_EPOCHS_OF_A_LONG_NIGHT = 1440
 
 
 def to_frame(
@@ -98,18 +101,11 @@ def stage_summary(
     codes = {code: name for code, name in _codes(dataset[stage]).items() if code >= 0}
     if not codes:
         raise HypnobeatError(f"'{stage}' does not hold stages. Use 'stage', 'stage_rk' or 'staging_prediction'.")
-    in_stage = dataset[stage] == xr.DataArray(list(codes), dims="class")
-    if not keep_irregular and "irregular" in dataset:
-        in_stage &= dataset["irregular"] != 1
-    chosen = dataset[names].astype(float).where(in_stage)
-    sums, counts = dask.compute(chosen.sum("epoch"), chosen.count("epoch"))
+    sums, counts = _sums_by_stage(dataset, names, stage, list(codes), keep_irregular)
     subjects = dataset["subject"].to_numpy()
     summaries = []
-    for name in names:
-        total, count = (
-            pd.DataFrame(reduced[name].transpose("record", "class").values).groupby(subjects).sum()
-            for reduced in (sums, counts)
-        )
+    for position, name in enumerate(names):
+        total, count = (pd.DataFrame(reduced[:, position]).groupby(subjects).sum() for reduced in (sums, counts))
         means = total / count.where(count > 0)
         columns = {"subjects": means.count(), "epochs": count.sum(), "mean": means.mean(), "sd": means.std()}
         columns["epoch_mean"] = total.sum() / count.sum()
@@ -117,12 +113,51 @@ def stage_summary(
     return pd.concat(summaries).set_index(["feature", "stage"])
 
 
-def _people(dataset: xr.Dataset, same_names: SameNames) -> np.ndarray:
-    nights = pd.DataFrame(
-        {name: dataset[name].values for name in (*_IDENTITY, "sex", "age", "copy_of") if name in dataset}
+def _sums_by_stage(
+    dataset: xr.Dataset, names: Sequence[str], stage: str, codes: Sequence[int], keep_irregular: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sums of the features' known values, and their counts, as arrays of (record, feature, stage)."""
+    sizes = {dim: dataset.sizes[dim] for dim in ("record", "epoch")}
+    stages = da.asarray(dataset[stage].variable.set_dims(sizes).data).rechunk({1: -1})
+    irregular = ["irregular"] if "irregular" in dataset and not keep_irregular else []
+    others = [
+        da.asarray(dataset[name].variable.set_dims(sizes).data).rechunk(stages.chunks) for name in (*names, *irregular)
+    ]
+
+    def reduce(labels: np.ndarray, *series: np.ndarray) -> np.ndarray:
+        in_stage = labels[:, :, None] == np.array(codes)
+        if irregular:
+            in_stage &= series[-1][:, :, None] != 1
+        cell = np.nonzero(in_stage)
+        bins, shape = cell[0] * len(codes) + cell[2], (len(labels), len(codes))
+        reduced = []
+        for values in (own[cell[:2]] for own in series[: len(names)]):
+            known = ~np.isnan(values)
+            reduced += [
+                np.bincount(bins[known], weights, shape[0] * shape[1]).reshape(shape)
+                for weights in (values[known], None)
+            ]
+        return np.hstack(reduced)
+
+    width = 2 * len(names) * len(codes)
+    reduced = da.map_blocks(
+        reduce,
+        stages,
+        *others,
+        chunks=(stages.chunks[0], (width,)),
+        meta=np.empty((0, 0)),
+        name=f"by-stage-{uuid.uuid4().hex}",
     )
+    both = reduced.compute().reshape(-1, len(names), 2, len(codes))
+    return both[:, :, 0], both[:, :, 1].astype(int)
+
+
+def _people(dataset: xr.Dataset, same_names: SameNames) -> np.ndarray:
+    nights = pd.DataFrame({name: dataset[name].values for name in (*_IDENTITY, "sex", "age") if name in dataset})
     position = {record: night for night, record in enumerate(nights["record"])}
-    original = [position.get(kept, night) for night, kept in enumerate(nights.get("copy_of", nights["record"]))]
+    original = list(range(len(nights)))
+    for name in {"copy_of", "near_copy_of"} & dataset.keys():
+        original = [position.get(repeated, own) for own, repeated in zip(original, dataset[name].values, strict=True)]
     # Where two cohorts have a record of one name, all records bear their cohort's too.
     nights["record"] = [record.removeprefix(f"{cohort}/") for cohort, record in nights[["cohort", "record"]].values]
     people = People.of(nights.reindex(columns=[*_IDENTITY, "sex", "age"]), original, same_names)
@@ -177,8 +212,13 @@ def with_record_dim(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def record_blocks(dataset: xr.Dataset, size: int) -> Iterator[xr.Dataset]:
-    for start in range(0, max(1, dataset.sizes["record"]), size):
-        yield dataset.isel(record=slice(start, start + size))
+    """At most `size` records at a time, and fewer where they are long. Each block is padded only to its own longest."""
+    start = 0
+    while start < max(1, dataset.sizes["record"]):
+        longest = int(dataset["n_epochs"].values[start : start + size].max(initial=1))
+        count = max(1, min(size, size * _EPOCHS_OF_A_LONG_NIGHT // max(1, longest)))
+        yield without_padding(dataset.isel(record=slice(start, start + count)))
+        start += count
 
 
 def _columns(dataset: xr.Dataset, variables: str | Sequence[str] | None, per: str | None) -> tuple[list[str], str]:
@@ -224,15 +264,10 @@ def _tidy(block: xr.Dataset, names: Sequence[str], dim: str) -> pd.DataFrame:
     return pd.DataFrame(frame)
 
 
-def series_lengths(nights: xr.Dataset) -> dict[str, xr.DataArray]:
-    epochs = nights["n_epochs"]
-    return {"epoch": epochs, "minute": minutes_in(epochs), "beat": nights["n_beats"], "event": nights["n_events"]}
-
-
 def _present(block: xr.Dataset, names: Sequence[str], dim: str) -> np.ndarray:
     """Which cells are not padding."""
     lengths = series_lengths(block)
     if dim in lengths:
-        return block[dim].values < lengths[dim].values[:, None]
+        return block[dim].values < lengths[dim][:, None]
     series = [block[name].values for name in names if dim in block[name].dims]
     return np.any([~np.isnan(values) if values.dtype.kind == "f" else values != -1 for values in series], axis=0)

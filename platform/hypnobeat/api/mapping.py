@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hypnobeat.api.frames import record_blocks, series_lengths, with_record_dim
+from hypnobeat.api.datasets import without_padding
+from hypnobeat.api.frames import record_blocks, with_record_dim
 from hypnobeat.errors import HypnobeatError, describe
 from hypnobeat.features.windows import Windows
 from hypnobeat.store.lazy import RECORDS_PER_BLOCK
@@ -73,15 +74,6 @@ def _each_night(block: xr.Dataset, function: Callable[[xr.Dataset], Any]) -> lis
         except Exception as error:
             results.append(error)
     return results
-
-
-def without_padding(night: xr.Dataset) -> xr.Dataset:
-    lengths = {dim: max(0, int(length)) for dim, length in series_lengths(night).items()}
-    epochs = lengths.pop("epoch")
-    if "hr_time" in night:
-        lengths["hr_sample"] = int(np.isfinite(night["hr_time"].values).sum())
-    night = night.isel({dim: slice(length) for dim, length in lengths.items()}, missing_dims="ignore")
-    return night.sel(epoch=slice(epochs - 1)) if "epoch" in night.dims else night
 
 
 def map_windows(

@@ -5,70 +5,19 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, RootModel
+from pydantic import BaseModel, Field, TypeAdapter
 from pydantic.json_schema import models_json_schema
 
 from hypnobeat.flows.pipeline import Pipeline
-from hypnobeat.schema import FORMAT_VERSION, Variable
-from hypnobeat.store.rows import Row
+from hypnobeat.schema import FORMAT_VERSION
+from hypnobeat.store.manifest import Format1, Format2
 from hypnobeat.studies.catalog import all_studies
 
 Schema = dict[str, Any]
 
 
-class _Described(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-
-class Nights(_Described):
-    """Where the nights of nights.zarr came from."""
-
-    cohort: str
-    source: str
-    """The folder that was last ingested."""
-    format: str
-    credit: str
-    """Who recorded and scored the data, and its licence."""
-    settings: dict[str, Any]
-    """These are the settings under `ingest` in a pipeline file."""
-
-
-class Features(_Described):
-    """How a table under features/ was computed."""
-
-    kind: str
-    version: int
-    settings: dict[str, Any]
-
-
-class Predictions(_Described):
-    """The model that made a table under predictions/."""
-
-    model: str
-    version: str
-    run_id: str
-    trained_on: list[str]
-    simulated: bool
-
-
-class Manifest(_Described):
-    """A table's .manifest.json, which says which rows are whole."""
-
-    model_config = ConfigDict(extra="forbid")
-
-    format_version: int = Field(ge=1, le=FORMAT_VERSION)
-    provenance: Nights | Features | Predictions
-    variables: list[Variable]
-    rows: list[Row]
-    """Rows are in the order of the arrays' first dimension."""
-    failures: dict[str, str]
-    """Records whose last attempt failed, each with the reason."""
-    absent: dict[str, str]
-    """Records that the source names or once had, each with what is missing."""
-
-
-class Attributes(_Described):
-    """The attributes of a table's Zarr group: these, and its provenance."""
+class Attributes(BaseModel):
+    """The attributes of a table's Zarr group: these, and the keys of its manifest's provenance."""
 
     format_version: int = Field(ge=1, le=FORMAT_VERSION)
     written_by: str
@@ -76,9 +25,8 @@ class Attributes(_Described):
 
 def schemas() -> dict[str, str]:
     """Each file's name and text."""
-    provenance = RootModel[Nights | Features | Predictions].model_json_schema()
-    attributes = provenance | Attributes.model_json_schema()
-    named = {"pipeline": _pipeline(), "manifest": Manifest.model_json_schema(), "attributes": attributes}
+    manifest = TypeAdapter(Format2 | Format1).json_schema()
+    named = {"pipeline": _pipeline(), "manifest": manifest, "attributes": Attributes.model_json_schema()}
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return {
         f"{name}.json": json.dumps(dialect | schema, indent=2, ensure_ascii=False) + "\n"

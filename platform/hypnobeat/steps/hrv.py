@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,12 +18,12 @@ from hypnobeat.features.windows import Windows
 from hypnobeat.schema import Variable
 from hypnobeat.settings import digest
 from hypnobeat.sleep.stages import CLASS_NAMES, stage_classes
+from hypnobeat.steps.derived import Derivation, bring_up_to_date
 from hypnobeat.steps.outcome import Outcome
 from hypnobeat.steps.predict import predict
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.store.rows import EncodedRow, StoredRecord, encode
+from hypnobeat.store.rows import StoredRecord, read_each
 from hypnobeat.store.table import Table
-from hypnobeat.store.writer import TableWriter
 from hypnobeat.studies.predictions import current_predictions
 from hypnobeat.workspace import Workspace
 
@@ -47,23 +48,28 @@ _CONTEXT = (
 def update_hrv(workspace: Workspace, cluster: Cluster, name: str, bands: Bands = STANDARD_BANDS) -> Outcome:
     """Nights without scored stages get predicted ones first, unless they have them."""
     cohort = Cohort.stored(workspace, name)
-    if any(not night["n_staged"] and stages is None for night, stages, _ in hrv_inputs(cohort).values()):
+    if any(not night["n_staged"] and stages is None for night, stages, _ in hrv_inputs(cohort.snapshot()).values()):
         predict(workspace, cluster, "staging", name)
-    with cohort.lock():
-        inputs, table = hrv_inputs(cohort, bands), _table(cohort, bands)
-        stored = {record: row.row.made_from for record, row in table.records().items()}
-        stale = [record for record, (*_, made_from) in inputs.items() if stored.get(record) != made_from]
-        outcome = Outcome(skipped=sorted(inputs.keys() - stale))
-        measures = [Variable(f.name, "part", "float32", f.unit, f.meaning) for f in night_measures(bands).values()]
-        variables = [*_CONTEXT, *measures]
-        with TableWriter(table, variables, _method(bands)) as writer:
-            results = cluster.map(partial(_measure, variables, bands), [inputs[record] for record in stale], "HRV")
-            outcome.store(writer, stale, results)
+    outcome = bring_up_to_date(cohort, cluster, partial(_derivation, bands))
     if outcome.done or outcome.failed:
         outcome.tell(f"HRV by stage of {name}")
-        rows = table.records()
+        rows = _table(cohort, bands).records()
         say_doubts({record: rows[record]["doubt"] for record in outcome.done})
     return outcome
+
+
+def _derivation(bands: Bands, cohort: Cohort) -> Derivation[tuple[StoredRecord, StoredRecord | None]]:
+    inputs = hrv_inputs(cohort, bands)
+    measures = [Variable(f.name, "part", "float32", f.unit, f.meaning) for f in night_measures(bands).values()]
+    return Derivation(
+        label="HRV",
+        table=_table(cohort, bands),
+        variables=[*_CONTEXT, *measures],
+        provenance=_method(bands),
+        made_from={record: made_from for record, (*_, made_from) in inputs.items()},
+        inputs={record: (night, stages) for record, (night, stages, _) in inputs.items()},
+        compute=partial(_measure, bands),
+    )
 
 
 def current_hrv(cohort: Cohort, bands: Bands = STANDARD_BANDS) -> dict[str, StoredRecord]:
@@ -90,9 +96,10 @@ def hrv_frame(cohort: Cohort, by: By | str, measures: Sequence[str], bands: Band
     else:
         key, parts = "stage", slice(len(PARTS) if by == "part" else 1)
     nights, rows = cohort.nights().records(), []
-    for record, row in current_hrv(cohort, bands).items():
-        # Earlier releases stored no coverage.
-        stored = row.read([name for name in series if name in row.variables])
+    current = current_hrv(cohort, bands)
+    # Earlier releases stored no coverage.
+    names = [name for name in series if all(name in row.variables for row in current.values())]
+    for (record, row), stored in zip(current.items(), read_each(list(current.values()), names), strict=True):
         unknown = np.full(stored["minutes"].size, np.nan)
         values = np.column_stack([stored.get(name, unknown) for name in series])[parts].tolist()
         labels = range(1, len(values) + 1) if by == "cycle" else PARTS[parts]
@@ -141,14 +148,12 @@ def _inputs(
     return inputs
 
 
-def _measure(
-    variables: Sequence[Variable], bands: Bands, work: tuple[StoredRecord, StoredRecord | None, str]
-) -> EncodedRow:
-    night, predicted, made_from = work
+def _measure(bands: Bands, inputs: tuple[StoredRecord, StoredRecord | None]) -> dict[str, Any]:
+    night, predicted = inputs
     labels = predicted["prediction"] if predicted else stage_classes(night["stage"], 4)
     hrv = NightHrv(night.loaded(), list(night_measures()), bands=bands)
     parts = (hrv.whole(), hrv.by_stage(labels), hrv.by_cycle(labels))
     values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     values["start_s"] = np.append(np.full(len(PARTS), np.nan), parts[2]["start_s"])
     known = {"stages": "scored" if night["n_staged"] else "predicted", "irregular_share": hrv.irregular_share}
-    return encode(night.name, made_from, values | known | {"doubt": hrv.doubt}, variables)
+    return values | known | {"doubt": hrv.doubt}

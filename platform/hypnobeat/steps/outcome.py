@@ -1,12 +1,8 @@
 """What a step did with each record."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from hypnobeat.cluster import Failure
 from hypnobeat.console import say
-from hypnobeat.store.rows import EncodedRow
-from hypnobeat.store.writer import TableWriter
 
 _MAX_FAILURES_SHOWN = 50
 
@@ -31,16 +27,6 @@ class Outcome:
         return f"{len(self.done)} done, {len(self.skipped)} up to date, {len(self.failed)} failed" + (
             f", {len(self.replaced)} replaced" if self.replaced else ""
         )
-
-    def store(self, writer: TableWriter, records: Iterable[str], results: Iterable[EncodedRow | Failure]) -> None:
-        """Write each record's row, or note its failure here and in the table."""
-        for record, result in zip(records, results, strict=True):
-            if isinstance(result, Failure):
-                self.failed[record] = result.message
-            else:
-                writer.put(result)
-                self.done.append(record)
-        writer.table.failures = dict(self.failed)
 
     def tell(self, step: str, more: str = "") -> None:
         say(f"{step}: {self}{more}")

@@ -1,6 +1,6 @@
 """Applying a model to a stored cohort."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -22,12 +22,12 @@ from hypnobeat.models.base import (
 from hypnobeat.models.by_period import PeriodModel
 from hypnobeat.models.staging.totals import expected_staging
 from hypnobeat.sleep.rest import LONGEST_NIGHT_H
+from hypnobeat.steps.derived import Derivation, bring_up_to_date
 from hypnobeat.steps.features import compute_features
 from hypnobeat.steps.models import BUILT_IN, choose_model
 from hypnobeat.steps.outcome import Outcome
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.store.rows import EncodedRow, StoredRecord, encode
-from hypnobeat.store.writer import TableWriter
+from hypnobeat.store.rows import Row, StoredRecord, read_each
 from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.predictions import prediction_inputs
 from hypnobeat.tracking import registry
@@ -43,9 +43,9 @@ class Predicted:
     def frames(self) -> Iterator[pd.DataFrame]:
         """For each night: `record`, `onset_s`, `prediction`, then the probabilities."""
         model = self.registered.model
-        for record in self.records:
-            probabilities = np.column_stack([record[name] for name in probability_names(model)])
-            frame = prediction_frame(model, record["prediction"], probabilities)
+        names = probability_names(model)
+        for record, series in zip(self.records, read_each(self.records, ["prediction", *names]), strict=True):
+            frame = prediction_frame(model, series["prediction"], np.column_stack([series[name] for name in names]))
             frame.insert(0, "record", record.name)
             yield frame
 
@@ -91,40 +91,17 @@ def predict(
     cohort = Cohort.stored(workspace, cohort_name)
     registered, choice = choose_model(workspace, name, list(cohort.nights().records().values()), version)
     model = registered.model
-    outcome = Outcome(
-        failed=compute_features(workspace, cluster, cohort_name, model.feature_sets, needed_by=name).failed
-    )
-    provenance = {
-        "model": name,
-        "version": registered.version,
-        "run_id": registered.run_id,
-        "trained_on": list(registered.card.inputs.cohorts),
-        "simulated": registered.card.simulated,
-        "features": [feature_set.provenance for feature_set in model.feature_sets],
-    }
-    with cohort.lock():
-        data = StudyData.load([cohort], model.feature_sets, cluster)
-        data = data.select(data.has_features)
-        table = cohort.derived("predictions", name)
-        stored = {record: row.row.made_from for record, row in table.records().items() if _is_complete(model, row)}
-        work, nights = [], {record.name: record for record in data.records}
-        wanted = prediction_inputs(registered.run_id, model.feature_sets, nights)
-        for night, record in enumerate(data.records):
-            made_from = wanted[record.name]
-            if stored.get(record.name) == made_from:
-                outcome.skipped.append(record.name)
-            else:
-                work.append((record, data.stored(night, model.feature_sets), made_from))
-        with TableWriter(table, prediction_variables(model), provenance) as writer:
-            results = cluster.map(partial(_predict, model), work, "Predicting")
-            outcome.store(writer, [record.name for record, *_ in work], results)
+    without_features = compute_features(workspace, cluster, cohort_name, model.feature_sets, needed_by=name).failed
+    outcome = bring_up_to_date(cohort, cluster, partial(_derivation, registered, cluster))
+    outcome.failed = without_features | outcome.failed
+    current = {*outcome.done, *outcome.skipped}
+    nights = [night for record, night in cohort.nights().records().items() if record in current]
+    records = [row for record, row in cohort.derived("predictions", name).records().items() if record in current]
 
     which = f"the built-in {name} model" if registered.version == BUILT_IN else f"{name} version {registered.version}"
     outcome.tell(f"Predictions of {which} for {cohort_name}")
-    for caution in filter(None, (choice, *_cautions(registered, data))):
+    for caution in filter(None, (choice, *_cautions(registered, nights))):
         say(caution)
-    current = {*outcome.done, *outcome.skipped}
-    records = [row for record, row in table.records().items() if record in current]
     say_reasons("Not judged", {row.name: why for row in records if (why := _why_not_judged(row))}, limit=10)
     if name == "staging" and registered.version == BUILT_IN:
         for signal in sorted({Signal.of_step(row["step_s"]) for row in records if row["time_in_bed"] > 0}):
@@ -133,27 +110,54 @@ def predict(
     return Predicted(registered, outcome, records)
 
 
-def _cautions(registered: registry.Registered, data: StudyData) -> Iterator[str]:
+def _derivation(
+    registered: registry.Registered, cluster: Cluster, cohort: Cohort
+) -> Derivation[tuple[StoredRecord, list[StoredRecord]]]:
+    model = registered.model
+    data = StudyData.load([cohort], model.feature_sets, cluster)
+    data = data.select(data.has_features)
+    nights = {record.name: record for record in data.records}
+    provenance = {
+        "model": registered.name,
+        "version": registered.version,
+        "run_id": registered.run_id,
+        "trained_on": list(registered.card.inputs.cohorts),
+        "simulated": registered.card.simulated,
+        "features": [feature_set.provenance for feature_set in model.feature_sets],
+    }
+    return Derivation(
+        label="Predicting",
+        table=cohort.derived("predictions", registered.name),
+        variables=prediction_variables(model),
+        provenance=provenance,
+        made_from=prediction_inputs(registered.run_id, model.feature_sets, nights),
+        inputs={night.name: (night, data.stored(i, model.feature_sets)) for i, night in enumerate(data.records)},
+        compute=partial(_predict, model),
+        is_usable=partial(_has_all_columns, model),
+    )
+
+
+def _cautions(registered: registry.Registered, nights: Sequence[StoredRecord]) -> Iterator[str]:
     card, model = registered.card, registered.model
     if card.simulated:
         yield "This model was trained on simulated nights, so its predictions say nothing about real ones."
     # Anyone's subjects may be called C01, so a built-in model knows its own nights by their intervals alone.
     people, learnt = set() if registered.version == BUILT_IN else card.people, set(card.fingerprints)
-    if seen := sum(night["subject"] in people or night.row.fingerprint in learnt for night in data.records):
+    if seen := sum(night["subject"] in people or night.row.fingerprint in learnt for night in nights):
         yield f"It was trained on the subjects of {seen} of these nights, so agreement there overstates its accuracy."
     if isinstance(model, PeriodModel) and registered.version != BUILT_IN:
         yield "The ranges of its estimates were measured for the built-in model, and may not hold for this one."
     takes_all = isinstance(model, PeriodModel) and not model.scope.finds_periods
-    if takes_all and (long := int((data.nights["duration"] > LONGEST_NIGHT_H * 3600).sum())):
+    if takes_all and (long := sum(night["duration"] > LONGEST_NIGHT_H * 3600 for night in nights)):
         yield (
             f"This version takes any recording for one night, and {long} of these last over {LONGEST_NIGHT_H} h. "
             "Their predictions will be wrong: use --builtin, or train the model again."
         )
 
 
-def _is_complete(model: Model, row: StoredRecord) -> bool:
+def _has_all_columns(model: Model, row: Row) -> bool:
     """An earlier release stored no doubts or estimates, which the same model now gives."""
-    return not isinstance(model, PeriodModel) or "doubt" in row.row.scalars
+    return not isinstance(model, PeriodModel) or "doubt" in row.scalars
 
 
 def _doubts(row: StoredRecord) -> str:
@@ -165,7 +169,6 @@ def _why_not_judged(row: StoredRecord) -> str:
     return reason or ("" if (row["prediction"] >= 0).any() else "it is too short or too poor")
 
 
-def _predict(model: Model, work: tuple[StoredRecord, list[StoredRecord], str]) -> EncodedRow:
-    night, features, made_from = work
-    values = prediction_values(model, model.predict(night.loaded(), features))
-    return encode(night.name, made_from, values, prediction_variables(model))
+def _predict(model: Model, inputs: tuple[StoredRecord, list[StoredRecord]]) -> dict[str, Any]:
+    night, features = inputs
+    return prediction_values(model, model.predict(night.loaded(), features))

@@ -1,10 +1,9 @@
 """Checking a store against its checksums and its sources, and preparing its repair."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,17 +12,18 @@ from hypnobeat.cluster import Cluster, Failure
 from hypnobeat.errors import HypnobeatError, describe
 from hypnobeat.night import Recording
 from hypnobeat.readers.cohorts.catalog import choose_adapter
+from hypnobeat.schema import FORMAT_VERSION
+from hypnobeat.settings import digest
 from hypnobeat.steps.ingest import IngestMethod, IngestSettings
 from hypnobeat.store import integrity
-from hypnobeat.store.cohort import Cohort, Derived
+from hypnobeat.store.cohort import NIGHTS, Cohort, stored_cohorts
 from hypnobeat.store.files import Folder, StoreError, StoreOutageError
 from hypnobeat.store.publish import publish
 from hypnobeat.store.rows import StoredRecord, encode
 from hypnobeat.store.table import MANIFEST, Table
-from hypnobeat.store.writer import TableWriter
+from hypnobeat.store.writer import TableWriter, is_unfinished, rewrite_shards
 from hypnobeat.workspace import Workspace
 
-_NIGHTS = "nights.zarr"
 _OF_RHYTHM = ("irregular", "irregular_share", "ectopic_share", "optical")
 
 
@@ -65,113 +65,191 @@ class _Finding:
     """Why the source no longer gives what is stored, through no fault of the store."""
 
 
+@dataclass(frozen=True)
+class _Source:
+    method: IngestMethod
+    recording: Recording
+
+    @property
+    def stamp(self) -> str:
+        return self.method.stamp(self.recording, {})
+
+
 def cohorts_to_verify(workspace: Workspace, name: str | None) -> list[Cohort]:
     """The named cohort or all, even those whose manifest is damaged."""
     if name is not None:
         cohort = Cohort.named(workspace, name)
-        return [cohort if (cohort.folder / _NIGHTS).names() else Cohort.stored(workspace, name)]
-    root, cohorts = Folder.at(workspace.store_url), []
-    for entry in root.names():
-        if not entry.startswith(".") and _NIGHTS in (root / entry).names():
-            try:
-                given = Table.open(root / entry / _NIGHTS).provenance.get("cohort", entry)
-            except StoreOutageError:
-                raise
-            except StoreError:
-                given = entry
-            cohorts.append(Cohort(given, root / entry))
-    if not cohorts:
-        raise HypnobeatError(f"There are no cohorts in {root}. Ingest one first: hypnobeat ingest COHORT PATH")
-    return cohorts
+        return [cohort if (cohort.folder / NIGHTS).names() else Cohort.stored(workspace, name)]
+    if cohorts := stored_cohorts(workspace):
+        return cohorts
+    root = Folder.at(workspace.store_url)
+    raise HypnobeatError(f"There are no cohorts in {root}. Ingest one first: hypnobeat ingest COHORT PATH")
 
 
 def verify(cluster: Cluster, cohort: Cohort) -> Verdict:
-    """Withdraw damaged rows and publish damaged metadata anew, so that a plain rerun repairs the store."""
+    """Withdraw damaged rows and publish damaged metadata anew, so that a plain rerun repairs the store.
+
+    A sound cohort is only read. It is locked, and migrated, only if something must be mended.
+    """
     verdict = Verdict()
-    with cohort.lock():
-        derived = [f"{kind}/{key}.zarr" for kind in get_args(Derived) for key in cohort.derived_keys(kind)]
-        for name in (_NIGHTS, *derived):
-            try:
-                table = Table.open(cohort.folder / name)
-            except StoreOutageError:
-                raise
-            except StoreError as error:
-                verdict.problems.append(Problem(name, None, "its manifest cannot be used", str(error)))
-                continue
-            if table.provenance:
-                _verify_table(cluster, name, table, verdict)
-            else:
-                verdict.problems.append(Problem(name, None, f"{MANIFEST} is missing", _redo(name, "the table")))
+    *derived, nights = cohort.table_names()
+    inspections = [found for name in (nights, *derived) if (found := _inspect(cluster, cohort, name, verdict))]
+    if any(inspection.needs_repair for inspection in inspections):
+        try:
+            with cohort.lock(migrate=False):
+                # What looked like damage may have been another run's work in progress.
+                inspections = [inspection.repeated(cluster, cohort) for inspection in inspections]
+                _repair(cohort, [inspection for inspection in inspections if inspection.needs_repair])
+        except StoreOutageError:
+            raise
+        except StoreError as error:
+            verdict.problems.append(Problem(NIGHTS, None, "the repairs named below could not be made", str(error)))
+    for inspection in inspections:
+        inspection.report(verdict)
     return verdict
 
 
-def _verify_table(cluster: Cluster, name: str, table: Table, verdict: Verdict) -> None:
-    def note(record: str | None, found: str, action: str) -> None:
-        verdict.problems.append(Problem(name, record, found, action))
+@dataclass
+class _Inspection:
+    """What is wrong with one table."""
 
-    if table.is_from_spare:
-        note(None, f"{MANIFEST} is missing or damaged", "It is restored from its spare copy.")
-    # Opening the writer first clears away what a killed run left, which is no damage.
-    with TableWriter(table, table.declared_variables(), table.provenance) as writer:
-        if stray := integrity.stray_chunks(table):
-            table.folder.remove(stray)
-            note(None, f"chunks that belong to no record: {_some(stray)}", "They are removed.")
-        if altered := integrity.altered_files(table):
-            publish(table)
-            note(None, f"Zarr files that disagree with the manifest: {_some(altered)}", "They are written anew.")
-        for row in table.rows:
-            if not row.complete:
-                note(row.record, "it was withdrawn or interrupted earlier", _redo(name, "it"))
+    name: str
+    table: Table
+    sources: dict[str, _Source]
+    findings: dict[str, _Finding | Failure]
+    shards: list[str] = field(default_factory=list)
+    zarr_files: list[str] = field(default_factory=list)
+    is_unfinished: bool = False
 
-        method: IngestMethod | None = None
-        sources: dict[str, Recording] = {}
-        try:
-            method, sources = _sources(table) if name == _NIGHTS else (None, {})
-        except HypnobeatError as error:
-            note(None, "its source cannot be listed, so no night was compared", describe(error))
-        work = [(stored, sources.get(record)) for record, stored in table.records().items()]
-        findings = list(cluster.map(partial(_examine, method), work, f"Verifying {name}"))
-        for (stored, source), finding in zip(work, findings, strict=True):
-            verdict.rows += 1
+    @classmethod
+    def of(cls, cluster: Cluster, name: str, table: Table, sources: dict[str, _Source], sound: set[str]) -> Self:
+        """Records that are known to be `sound` are not read again."""
+        records = table.records()
+        work = {record: (stored, sources.get(record)) for record, stored in records.items() if record not in sound}
+        found = cluster.map(_examine, list(work.values()), f"Verifying {name}")
+        findings = dict.fromkeys(records, _Finding()) | dict(zip(work, found, strict=True))
+        if is_unfinished(table):
+            # What a killed run left is no damage, and the next writer clears it away.
+            return cls(name, table, sources, findings, is_unfinished=True)
+        return cls(name, table, sources, findings, integrity.untidy_shards(table), integrity.altered_files(table))
+
+    @property
+    def needs_repair(self) -> bool:
+        in_files = self.shards or self.zarr_files or self.is_unfinished or self.table.is_from_spare
+        return bool(in_files or self.amendments())
+
+    def repeated(self, cluster: Cluster, cohort: Cohort) -> Self:
+        if not self.needs_repair:
+            return self
+        sound = {record for record, finding in self.findings.items() if finding == _Finding()}
+        return self.of(cluster, self.name, cohort.table(self.name), self.sources, sound)
+
+    def amendments(self) -> dict[str, dict[str, Any]]:
+        """The changes to rows that make the next run redo them."""
+        changes: dict[str, dict[str, Any]] = {}
+        for record, stored in self.table.records().items():
+            finding = self.findings[record]
             if isinstance(finding, Failure):
-                note(stored.name, f"it could not be checked: {finding.message}", "Nothing is changed.")
-            elif finding.damage:
-                writer.amend(stored.name, complete=False)
-                lacks = " Its source files are not there: fetch or restore them." * (name == _NIGHTS and not source)
-                note(stored.name, finding.damage, f"It is withdrawn.{lacks} {_redo(name, 'it')}")
-            elif finding.mismatch:
+                continue
+            if finding.damage:
+                changes[record] = {"complete": False}
+            elif finding.mismatch and self.sources[record].stamp == stored.row.stamp:
                 # A file that changed with its size and time unchanged would not be read again.
-                if method and source and method.stamp(source, {}) == stored.row.stamp:
-                    writer.amend(stored.name, stamp="")
-                note(stored.name, finding.mismatch, "The stored night is kept. Check its files, then ingest again.")
-            elif source:
+                changes[record] = {"stamp": ""}
+        return changes
+
+    def report(self, verdict: Verdict) -> None:
+        def note(record: str | None, found: str, action: str) -> None:
+            verdict.problems.append(Problem(self.name, record, found, action))
+
+        damaged = [record for record, changes in self.amendments().items() if "complete" in changes]
+        if self.table.is_from_spare:
+            note(None, f"{MANIFEST} is missing or damaged", "It is restored from its spare copy.")
+        if self.shards and not damaged:
+            note(None, f"files with a damaged index, or chunks of no record: {_some(self.shards)}", "They are mended.")
+        if self.zarr_files:
+            note(
+                None, f"Zarr files that disagree with the manifest: {_some(self.zarr_files)}", "They are written anew."
+            )
+        for row in self.table.rows:
+            if not row.complete:
+                note(row.record, "it was withdrawn or interrupted earlier", _redo(self.name, "it"))
+        verdict.rows += len(self.findings)
+        for record, finding in self.findings.items():
+            if isinstance(finding, Failure):
+                note(record, f"it could not be checked: {finding.message}", "Nothing is changed.")
+            elif finding.damage:
+                lacks_source = self.name == NIGHTS and record not in self.sources
+                advice = "Its source files are not there: fetch or restore them. " if lacks_source else ""
+                note(record, finding.damage, f"It is withdrawn. {advice}{_redo(self.name, 'it')}")
+            elif finding.mismatch:
+                note(record, finding.mismatch, "The stored night is kept. Check its files, then ingest again.")
+            elif record in self.sources:
                 verdict.compared += 1
-            elif name == _NIGHTS:
+            elif self.name == NIGHTS:
                 verdict.without_source += 1
-    if name == _NIGHTS:
-        verdict.usable = len(table.records())
+        if self.name == NIGHTS:
+            verdict.usable = len(self.findings) - len(damaged)
 
 
-def _sources(table: Table) -> tuple[IngestMethod | None, dict[str, Recording]]:
-    provenance = table.provenance
-    if not (folder := Path(provenance["source"])).exists():
-        return None, {}
-    adapter = choose_adapter(provenance["cohort"], folder, provenance["format"])
-    settings = IngestSettings.parse(provenance["settings"], f"The settings stored in {table.folder}")
-    return IngestMethod.of(adapter, settings), {
-        recording.record: recording for recording in adapter.find(folder, settings).recordings
-    }
+def _inspect(cluster: Cluster, cohort: Cohort, name: str, verdict: Verdict) -> _Inspection | None:
+    try:
+        table = cohort.table(name)
+    except StoreOutageError:
+        raise
+    except StoreError as error:
+        verdict.problems.append(Problem(name, None, "its manifest cannot be used", str(error)))
+        return None
+    if not table.provenance:
+        verdict.problems.append(Problem(name, None, f"{MANIFEST} is missing", _redo(name, "the table")))
+        return None
+    sources = {}
+    try:
+        sources = _sources(table) if name == NIGHTS else {}
+    except HypnobeatError as error:
+        found = "its source cannot be listed, so no night was compared"
+        verdict.problems.append(Problem(name, None, found, describe(error)))
+    return _Inspection.of(cluster, name, table, sources, set())
 
 
-def _examine(method: IngestMethod | None, work: tuple[StoredRecord, Recording | None]) -> _Finding:
+def _repair(cohort: Cohort, inspections: Sequence[_Inspection]) -> None:
+    if any(inspection.table.format_version < FORMAT_VERSION for inspection in inspections):
+        cohort.migrate(withdraw_damaged=True)
+    for inspection in inspections:
+        table = cohort.table(inspection.name)
+        with TableWriter(table, table.declared_variables(), table.provenance) as writer:
+            for record, changes in inspection.amendments().items():
+                writer.amend(record, **changes)
+        rewrite_shards(table, integrity.untidy_shards(table), {})
+        if inspection.zarr_files:
+            publish(table)
+
+
+def _sources(table: Table) -> dict[str, _Source]:
+    """Each night's files in the folder that it came from, where those are still there."""
+    provenance, sources = table.provenance, {}
+    origins = {digest(vars(row.origin)): row.origin for row in table.rows if row.origin}
+    for origin in origins.values():
+        if origin.settings is None or not (folder := Path(origin.folder)).exists():
+            continue
+        adapter = choose_adapter(provenance["cohort"], folder, provenance["format"])
+        settings = IngestSettings.parse(origin.settings, f"The settings stored in {table.folder}")
+        method, own = IngestMethod.of(adapter, settings), {row.record for row in table.rows if row.origin == origin}
+        for recording in adapter.find(folder, settings).recordings:
+            if recording.record in own:
+                sources[recording.record] = _Source(method, recording)
+    return sources
+
+
+def _examine(work: tuple[StoredRecord, _Source | None]) -> _Finding:
     stored, source = work
-    if damaged := integrity.damaged_series(stored):
+    if damaged := integrity.damaged_arrays(stored):
         return _Finding(damage=f"chunks are missing or fail their checksum: {_some(damaged)}")
-    if not method or not source:
+    if not source:
         return _Finding()
     try:
-        is_same_source = method.made_from(source, {}) == stored.row.made_from
-        values = method.values(source)
+        is_same_source = source.method.made_from(source.recording, {}) == stored.row.made_from
+        values = source.method.values(source.recording)
     except HypnobeatError as error:
         return _Finding(mismatch=f"its source can no longer be read: {describe(error).rstrip('.')}")
     if not (different := _differences(stored, values)):
@@ -202,6 +280,6 @@ def _some(names: list[str]) -> str:
 
 
 def _redo(table: str, what: str) -> str:
-    commands = {_NIGHTS: "`ingest` or `run`", "features": "`features`, `study` or `run`", "predictions": "`predict`"}
+    commands = {NIGHTS: "`ingest` or `run`", "features": "`features`, `study` or `run`", "predictions": "`predict`"}
     commands["hrv"] = "`hrv`, `compare` or `run`"
     return f"Repeat the {commands[table.partition('/')[0]]} command that made {what}."

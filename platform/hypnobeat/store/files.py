@@ -1,7 +1,8 @@
-"""A folder of small files on any fsspec file system."""
+"""A folder of files on any fsspec file system."""
 
+import errno
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +12,7 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from hypnobeat.atomic import partial_path, write_whole
-from hypnobeat.cluster import OutageError
-from hypnobeat.errors import HypnobeatError, describe
+from hypnobeat.errors import HypnobeatError, OutageError, describe
 
 
 class StoreError(HypnobeatError):
@@ -67,12 +67,28 @@ class Folder:
                     raise content
             return [None if isinstance(content, Exception) else content for content in contents]
 
-    def write(self, files: Mapping[str, bytes]) -> None:
-        """Write files in any order. Each one appears whole or not at all."""
+    def read_ranges(self, ranges: Sequence[tuple[str, int, int]]) -> list[bytes]:
+        """The bytes from a start to a stop in each file, as far as it has them."""
+        if not ranges:
+            return []
+        with self.explained("read"):
+            if self.is_local:
+                return [_read_local_range(f"{self.path}/{key}", start, stop) for key, start, stop in ranges]
+            keys, starts, stops = map(list, zip(*ranges, strict=True))
+            contents = self.fs.cat_ranges([f"{self.path}/{key}" for key in keys], starts, stops, on_error="return")
+            for content in contents:
+                # S3 calls a range invalid that starts beyond the end of the file.
+                is_beyond = isinstance(content, OSError) and content.errno == errno.EINVAL
+                if isinstance(content, Exception) and not isinstance(content, FileNotFoundError) and not is_beyond:
+                    raise content
+            return [b"" if isinstance(content, Exception) else content for content in contents]
+
+    def write(self, files: Mapping[str, bytes], *, durable: bool = False) -> None:
+        """Write files in any order. Each one appears whole or not at all, and if `durable` even after a power cut."""
         with self.explained("write to"):
             if self.is_local:
                 for key, content in files.items():
-                    write_whole(Path(self.path, key), content)
+                    write_whole(Path(self.path, key), content, durable)
             elif files:
                 self.fs.pipe({f"{self.path}/{key}": content for key, content in files.items()})
 
@@ -101,6 +117,11 @@ class Folder:
 
     def remove(self, keys: Iterable[str]) -> None:
         with self.explained("write to"):
+            if "s3" in self.fs.protocol:
+                # One request deletes a thousand files.
+                if paths := [f"{self.path}/{key}" for key in keys]:
+                    self.fs.rm(paths)
+                return
             for key in keys:
                 with suppress(FileNotFoundError):
                     self.fs.rm_file(f"{self.path}/{key}")
@@ -140,6 +161,16 @@ def _is_conflict(error: BaseException | None) -> bool:
             return True
         error = error.__cause__
     return False
+
+
+def _read_local_range(path: str, start: int, stop: int) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            size = file.seek(0, os.SEEK_END)
+            file.seek(min(start, size))
+            return file.read(max(0, min(stop, size) - start))
+    except (FileNotFoundError, NotADirectoryError):
+        return b""
 
 
 def _read_local(path: str) -> bytes | None:

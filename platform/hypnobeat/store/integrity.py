@@ -2,63 +2,54 @@
 
 import json
 import re
-import zlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
 
 import numcodecs
 
-from hypnobeat.store.files import Folder
-from hypnobeat.store.publish import publish
-from hypnobeat.store.rows import StoredRecord
+from hypnobeat.store.layout import distinct
+from hypnobeat.store.publish import zarr_files
+from hypnobeat.store.rows import StoredRecord, sound_chunks
+from hypnobeat.store.shards import build_shard, split_shard
 from hypnobeat.store.table import Table
+from hypnobeat.store.writer import owned_slots
 
 
-def damaged_series(record: StoredRecord) -> list[str]:
-    """The record's series of which a chunk is missing or altered. A store out of reach raises instead."""
-    keys = {name: record.row.chunk_keys(record.index, record.variables[name]) for name in sorted(record.row.checksums)}
-    contents = iter(record.folder.read(key for series_keys in keys.values() for key in series_keys))
-    chunks = {name: [next(contents) for _ in series_keys] for name, series_keys in keys.items()}
-    return [
-        name
-        for name, parts in chunks.items()
-        if not all(parts) or zlib.crc32(b"".join(filter(None, parts))) != record.row.checksums[name]
-    ]
+def damaged_arrays(record: StoredRecord) -> list[str]:
+    """The arrays in which a chunk of the record is missing or altered. A store out of reach raises instead."""
+    arrays = distinct(record.arrays.values())
+    found = sound_chunks([(record, array) for array in arrays])
+    return sorted(array.name for array, chunks in zip(arrays, found, strict=True) if chunks is None)
 
 
-def stray_chunks(table: Table) -> list[str]:
-    """Chunks that no row has, which a plain Zarr reader would show in place of padding."""
-    stray = []
-    for variable in table.variables.values():
-        if variable.dim:
-            owned = {key for index, row in enumerate(table.rows) for key in row.chunk_keys(index, variable)}
-            chunks = (name for name in (table.folder / variable.name).names() if re.fullmatch(r"c\.\d+\.\d+", name))
-            stray += [key for name in chunks if (key := f"{variable.name}/{name}") not in owned]
-    return stray
+def untidy_shards(table: Table) -> list[str]:
+    """Those with a damaged index or with chunks of no record, which a plain Zarr reader would refuse or show."""
+    owned, untidy = owned_slots(table, [row for row in table.rows if row.complete]), []
+    pattern = r"c\.\d+\.\d+" if table.format_version == 1 else r"\d+(\.\d+)+"
+    for array in distinct(table.arrays().values()):
+        for name in (table.folder / array.name).names():
+            key = f"{array.name}/{name}"
+            if re.fullmatch(pattern, name) and (key not in owned or not _is_tidy(table, key, owned[key])):
+                untidy.append(key)
+    return untidy
 
 
 def altered_files(table: Table) -> list[str]:
     """The Zarr metadata and per-record arrays that differ from what the manifest would publish."""
-    draft = _Draft(table.folder.fs, table.folder.path)
-    publish(replace(table, folder=draft))
-    pairs = zip(draft.files.items(), table.folder.read(draft.files), strict=True)
-    return sorted(key for (key, wanted), found in pairs if found != wanted and not _says_the_same(key, wanted, found))
+    wanted = zarr_files(table)
+    found = dict(zip(wanted, table.folder.read(wanted), strict=True))
+    return sorted(key for key in wanted if not _has_same_content(key, wanted[key], found[key]))
 
 
-@dataclass(frozen=True)
-class _Draft(Folder):
-    """Collects what would be written."""
-
-    files: dict[str, bytes] = field(default_factory=dict)
-
-    def write(self, files: Mapping[str, bytes]) -> None:
-        self.files.update(files)
+def _is_tidy(table: Table, key: str, slots: set[int | None]) -> bool:
+    if table.format_version == 1:
+        return True
+    (shard,) = table.folder.read([key])
+    return shard == build_shard({slot: chunk for slot, chunk in split_shard(shard).items() if slot in slots})
 
 
-def _says_the_same(key: str, wanted: bytes, found: bytes | None) -> bool:
+def _has_same_content(key: str, wanted: bytes, found: bytes | None) -> bool:
     """Another release of Hypnobeat, or of a library, may write the same content as other bytes."""
-    if found is None:
-        return False
+    if found is None or found == wanted:
+        return found is not None
     try:
         if key.endswith(".json"):
             ours, theirs = (re.sub(rb'"hypnobeat \d[\w.+]*"', b'""', text) for text in (wanted, found))

@@ -1,12 +1,15 @@
-"""Stored records as a lazy xarray.Dataset."""
+"""Stored records as lazy xarray variables."""
 
+import operator
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import groupby
+from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.array.core import getter
 
 from hypnobeat.schema import Variable
 from hypnobeat.settings import digest
@@ -14,6 +17,8 @@ from hypnobeat.store.publish import scalar_array
 from hypnobeat.store.rows import StoredRecord, read_series
 
 RECORDS_PER_BLOCK = 100
+# That is 52 MB of beat times.
+_VALUES_PER_BLOCK = RECORDS_PER_BLOCK * 65_536
 
 Records = Sequence[StoredRecord | None]
 
@@ -29,46 +34,94 @@ def shared_variables(records: Records) -> dict[str, Variable]:
 
 
 def scalars(records: Records, variable: Variable) -> np.ndarray:
-    values = [record.row.scalars.get(variable.name, variable.fill) if record else variable.fill for record in records]
+    name, fill = variable.name, variable.fill
+    values = [record.row.scalars.get(name, fill) if record else fill for record in records]
     return scalar_array(variable, values)
 
 
-def lazy_dataset(
-    records: Records, variables: Iterable[Variable], widths: Mapping[str, int] | None = None
-) -> xr.Dataset:
+def records_per_block(records: Records) -> int:
+    """Fewer than usual if one recording is very long, since all that are computed together are padded to it."""
+    longest = max((length for record in records if record for length in record.row.lengths.values()), default=0)
+    return max(1, min(RECORDS_PER_BLOCK, _VALUES_PER_BLOCK // max(1, longest)))
+
+
+def lazy_variables(
+    records: Records, variables: Iterable[Variable], widths: Mapping[str, int], block_size: int
+) -> dict[str, xr.Variable]:
     """A row for each of `records`, where None gives a row of missing values.
 
     Series are padded to the longest, or to `widths` where that names their dimension.
     """
     token = digest([record and (record.folder.path, record.index, record.row.content) for record in records])
-    sizes = dict(widths or {})
-    arrays: dict[str, xr.Variable] = {}
+    blocks = [records[start : start + block_size] for start in range(0, len(records), block_size)]
+    sizes = dict(widths)
+    packs = next((record.arrays for record in records if record), {})
+    arrays = {}
     for variable in variables:
+        data: np.ndarray | da.Array
         if variable.dim is None:
-            arrays[variable.name] = xr.Variable(variable.dims, scalars(records, variable), variable.attrs)
-            continue
-        if variable.dim not in sizes:
-            lengths = (record.row.lengths.get(variable.dim, 0) for record in records if record)
-            sizes[variable.dim] = max(lengths, default=0)
-        series = _lazy_series(records, variable, sizes[variable.dim], token)
-        arrays[variable.name] = xr.Variable(variable.dims, series, variable.attrs)
-    return xr.Dataset(arrays)
+            data = scalars(records, variable)
+        else:
+            if variable.dim not in sizes:
+                lengths = (record.row.lengths.get(variable.dim, 0) for record in records if record)
+                sizes[variable.dim] = max(lengths, default=0)
+            pack = packs[variable.name].packed if variable.name in packs else ()
+            data = _lazy_series(blocks, variable, pack, sizes[variable.dim], f"{token}-{block_size}")
+        arrays[variable.name] = xr.Variable(variable.dims, data, variable.attrs, fastpath=True)
+    return arrays
 
 
-def _lazy_series(records: Records, variable: Variable, width: int, token: str) -> da.Array:
-    if not records or not width:
-        return da.full((len(records), width), variable.fill, dtype=variable.dtype)
-    name = f"{variable.name}-{digest(token, width)}"
-    blocks = [records[start : start + RECORDS_PER_BLOCK] for start in range(0, len(records), RECORDS_PER_BLOCK)]
-    graph = {(name, i, 0): (partial(_read_block, block, variable, width),) for i, block in enumerate(blocks)}
-    return da.Array(graph, name, (tuple(map(len, blocks)), (width,)), dtype=variable.dtype)
+@dataclass(frozen=True)
+class _Block:
+    """Some records' values of one series, which are read when they are indexed.
+
+    Dask hands a selection on to it, so one night, or the start of all, costs no more than itself.
+    """
+
+    records: Records
+    variable: Variable
+    width: int
+
+    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+        if len(key) != 2 or not isinstance(key[0], slice | int) or not isinstance(key[1], slice):
+            return self[:, :][key]
+        rows, columns = key
+        if isinstance(rows, int):
+            return replace(self, records=[self.records[rows]])[:, columns][0]
+        if columns.step not in (None, 1):
+            return self[rows, :][:, columns]
+        start, stop, _ = columns.indices(self.width)
+        return _read_block(self.records[rows], self.variable, [self.variable.name], stop)[0, :, start:]
 
 
-def _read_block(records: Records, variable: Variable, width: int) -> np.ndarray:
-    block = np.full((len(records), width), variable.fill, variable.dtype)
-    present = [(i, record) for i, record in enumerate(records) if record and variable.name in record.variables]
-    for _, group in groupby(present, key=lambda item: item[1].folder.path):
-        alike = list(group)
-        for (i, _), series in zip(alike, read_series([(record, variable.name) for _, record in alike]), strict=True):
-            block[i, : series.size] = series[:width]
+def _lazy_series(
+    blocks: Sequence[Records], variable: Variable, pack: Sequence[str], width: int, token: str
+) -> da.Array:
+    name = f"{variable.name}-{token}-{width}"
+    graph: dict[Any, Any] = {}
+    for number, block in enumerate(blocks or [[]]):
+        if pack:
+            # The series of a pack share this task, so it is read once for all of them.
+            source = (f"pack-{pack[0]}-{token}-{width}", number)
+            graph[source] = (partial(_read_block, block, variable, pack, width),)
+            graph[name, number, 0] = (operator.getitem, source, pack.index(variable.name))
+        else:
+            source = (f"stored-{name}", number)
+            graph[source] = _Block(block, variable, width)
+            graph[name, number, 0] = (getter, source, (slice(0, len(block)), slice(0, width)))
+    chunks = (tuple(map(len, blocks)) or (0,), (width,))
+    return da.Array(graph, name, chunks, meta=np.empty((0, 0), variable.dtype))
+
+
+def _read_block(records: Records, like: Variable, names: Sequence[str], width: int) -> np.ndarray:
+    """An array of (series, record, position)."""
+    block = np.full((len(names), len(records), width), like.fill, like.dtype)
+    wanted = {
+        (series, row): (record, name)
+        for row, record in enumerate(records)
+        for series, name in enumerate(names)
+        if record and name in record.variables
+    }
+    for (series, row), values in zip(wanted, read_series(list(wanted.values())), strict=True):
+        block[series, row, : values.size] = values[:width]
     return block

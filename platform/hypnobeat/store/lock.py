@@ -45,10 +45,13 @@ def write_lock(folder: Folder, cohort: str) -> Iterator[None]:
             del _leases[folder]
 
 
-def confirm_lock(table: Folder) -> None:
-    """Raise if this process held a lease on the table's cohort, and has lost it."""
+def confirm_lock(table: Folder, *, trust_recent: bool = False) -> None:
+    """Raise if this process held a lease on the table's cohort, and has lost it.
+
+    Asking takes three requests. A lease that was just renewed cannot have lapsed, so `trust_recent` saves them.
+    """
     for folder, lease in list(_leases.items()):
-        if table.path.startswith(f"{folder.path}/"):
+        if table.path.startswith(f"{folder.path}/") and not (trust_recent and lease.is_recent):
             lease.renew()
 
 
@@ -80,17 +83,24 @@ class _Lease:
         self._holder, self._renewals = uuid.uuid4().hex.encode(), count()
         self._seen: tuple[bytes | None, float] = (None, 0.0)
         self._one_at_a_time = threading.Lock()
+        self._renewed = -_LEASE_S
 
     def try_to_take(self) -> bool:
         return self._folder.replace_if(_LOCK, self._is_free, self._next())
 
+    @property
+    def is_recent(self) -> bool:
+        return time.monotonic() - self._renewed < _LEASE_S / 2
+
     def renew(self) -> None:
         with self._one_at_a_time:
+            asked = time.monotonic()
             if not self._folder.replace_if(_LOCK, self._is_ours, self._next()):
                 raise StoreError(
                     f"Another run took over cohort '{self._cohort}' while this one could not reach the store. "
                     "Run again when it has ended: finished records are kept."
                 )
+            self._renewed = asked
 
     @contextmanager
     def kept(self) -> Iterator[None]:

@@ -34,13 +34,13 @@ class People:
 
     @classmethod
     def of(cls, nights: pd.DataFrame, original: Sequence[int], same_names: SameNames = "auto") -> Self:
-        """`nights` has `cohort`, `record`, `subject`, `sex` and `age`. `original` is what `originals` gives."""
+        """`nights` has `cohort`, `record`, `subject`, `sex` and `age`. `original` is what `same_nights` gives."""
         if same_names not in get_args(SameNames):
             raise HypnobeatError(f"same_names must be 'auto', 'join' or 'separate', not {same_names!r}.")
         subjects = list(zip(nights["cohort"], nights["subject"], strict=True))
         links, notes, warnings = _namesakes(nights, same_names)
         links += [(subjects[kept], subjects[night]) for night, kept in enumerate(original) if kept != night]
-        first = _first_of_each_set(subjects, links)
+        first = first_of_each_set(subjects, links)
         holders = pd.Series([name for _, name in set(first)], dtype=object).value_counts().to_dict()
         names = [name if holders[name] == 1 else f"{cohort}/{name}" for cohort, name in first]
         person = pd.Series(names, nights.index, dtype=object)
@@ -105,10 +105,10 @@ def _families(nights: pd.DataFrame, person: pd.Series) -> pd.Series:
         return person
     relatives = person[family.index]
     links = zip(relatives.groupby(family).transform("first"), relatives, strict=True)
-    return pd.Series(_first_of_each_set(list(person), links), person.index, dtype=object)
+    return pd.Series(first_of_each_set(list(person), links), person.index, dtype=object)
 
 
-def _first_of_each_set(members: Sequence[Hashable], links: Iterable[tuple[Hashable, Hashable]]) -> list:
+def first_of_each_set(members: Sequence[Hashable], links: Iterable[tuple[Hashable, Hashable]]) -> list:
     """For each member, the one that stands for all whom links lead to."""
     parent = {member: member for member in members}
 

@@ -6,12 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import zarr
-from zarr.codecs import BloscCodec, ZstdCodec
 
-from hypnobeat.schema import FORMAT_VERSION, RECORD, Variable
-from hypnobeat.store.rows import CODEC, chunk_length
-from hypnobeat.store.table import Table
+from hypnobeat.schema import RECORD, Variable
+from hypnobeat.store.layout import CODEC, RECORDS_PER_SHARD, Array, distinct
+from hypnobeat.store.table import SPARE_MANIFEST, Table
 from hypnobeat.version import __version__
 
 COMPLETE = Variable("complete", None, "int8", "", "1 for a whole record, 0 while it is being replaced")
@@ -28,61 +26,91 @@ def scalar_array(variable: Variable, values: Sequence[Any]) -> np.ndarray:
 def group_attributes(table: Table) -> dict[str, Any]:
     # Sorted as in the manifest, so that the bytes do not depend on which run wrote them.
     provenance = json.loads(json.dumps(table.provenance, sort_keys=True))
-    return {"format_version": FORMAT_VERSION, "written_by": f"hypnobeat {__version__}", **provenance}
+    return {"format_version": table.format_version, "written_by": f"hypnobeat {__version__}", **provenance}
 
 
 def publish(table: Table) -> None:
-    """Make the table's rows visible to any Zarr reader.
+    """Make the table's rows visible to any Zarr reader, and delete the arrays that it no longer has.
 
     Readers take every shape from the group's consolidated metadata, so writing that last reveals the new
     rows of all arrays at once.
     """
+    files = zarr_files(table)
+    kept = {SPARE_MANIFEST, *(key.partition("/")[0] for key in files)}
+    consolidated = files.pop(_GROUP_METADATA)
+    table.folder.write(files)
+    table.folder.write({_GROUP_METADATA: consolidated})
+    for name in set(table.folder.names()) - kept:
+        if not name.startswith("."):
+            (table.folder / name).remove_all()
+
+
+def zarr_files(table: Table) -> dict[str, bytes]:
+    """All of the group's files but the chunks of series."""
+    import zarr  # Commands that only read do without it.
+
     buffers: dict[str, Any] = {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Consolidated metadata is currently not part")
         group = zarr.create_group(buffers, zarr_format=3, attributes=group_attributes(table))
         for variable in (RECORD, COMPLETE, *table.variables.values()):
-            array = _declare(group, variable, table)
-            if variable.dim is None and table.rows:
-                array[:] = scalar_array(variable, _scalars(table, variable))
+            if variable.dim is None:
+                _add_values(group, variable, "record", _scalars(table, variable))
+        for array in distinct(table.arrays().values()):
+            _declare_series(group, array, table)
         zarr.consolidate_metadata(buffers)
-    files = {key: buffer.to_bytes() for key, buffer in buffers.items()}
-    consolidated = files.pop(_GROUP_METADATA)
-    table.folder.write(files)
-    table.folder.write({_GROUP_METADATA: consolidated})
-
-
-def stale_scalar_chunks(table: Table) -> list[str]:
-    """The chunks of per-record arrays that lie beyond the last row, as they do once rows are removed."""
-    used = -(-len(table.rows) // _RECORDS_PER_CHUNK)
-    beyond = [name for name in (table.folder / RECORD.name).names() if name[2:].isdecimal() and int(name[2:]) >= used]
-    scalars = [variable for variable in (*table.variables.values(), COMPLETE, RECORD) if variable.dim is None]
-    return [f"{variable.name}/{name}" for variable in scalars for name in beyond]
+    return {key: buffer.to_bytes() for key, buffer in buffers.items()}
 
 
 def _scalars(table: Table, variable: Variable) -> list[Any]:
-    if variable in (RECORD, COMPLETE):
-        return [getattr(row, variable.name) for row in table.rows]
-    return [row.scalars.get(variable.name, variable.fill) for row in table.rows]
+    """The row of a removed record has no name, and is not complete."""
+    values = [0 if variable is COMPLETE else variable.fill] * table.length
+    for row in table.rows:
+        if variable is RECORD or variable is COMPLETE:
+            values[table.indexes[row.record]] = getattr(row, variable.name)
+        else:
+            values[table.indexes[row.record]] = row.scalars.get(variable.name, variable.fill)
+    return values
 
 
-def _declare(group: zarr.Group, variable: Variable, table: Table) -> zarr.Array:
-    layout: dict[str, Any]
-    if variable.dim:
-        layout = {
-            "shape": (len(table.rows), table.width(variable.dim)),
-            "chunks": (1, chunk_length(variable.dim)),
-            "compressors": BloscCodec(cname=CODEC.cname, clevel=CODEC.clevel, shuffle="shuffle"),
-        }
+def _add_values(group: Any, variable: Variable, dim: str, values: Sequence[Any]) -> None:
+    from zarr.codecs import ZstdCodec
+
+    layout = {"shape": (len(values),), "chunks": (_RECORDS_PER_CHUNK,), "compressors": ZstdCodec()}
+    array = _declare(group, variable, (dim,), "default", layout)
+    if values:
+        array[:] = scalar_array(variable, values)
+
+
+def _declare_series(group: Any, array: Array, table: Table) -> None:
+    from zarr.codecs import BloscCodec, TransposeCodec
+
+    dims, shape, chunks = array.variable.dims, [table.length, table.width(array.dim)], [1, array.chunk_length]
+    layout: dict[str, Any] = {"compressors": BloscCodec(cname=CODEC.cname, clevel=CODEC.clevel, shuffle="shuffle")}
+    if array.packed:
+        names = Variable(f"{array.name}_feature", None, "str", "", f"the names of the series in {array.name}")
+        _add_values(group, names, names.name, array.packed)
+        dims = (*dims, names.name)
+        shape.append(len(array.packed))
+        chunks.append(len(array.packed))
+        layout["filters"] = [TransposeCodec(order=(0, 2, 1))]
+    layout |= {"shape": tuple(shape), "chunks": tuple(chunks)}
+    if table.format_version == 1:
+        _declare(group, array.variable, dims, "default", layout)
     else:
-        layout = {"shape": (len(table.rows),), "chunks": (_RECORDS_PER_CHUNK,), "compressors": ZstdCodec()}
+        # With the index first, a shard that is cut short loses only its last records.
+        layout["shards"] = {"shape": (RECORDS_PER_SHARD, *chunks[1:]), "index_location": "start"}
+        _declare(group, array.variable, dims, "v2", layout)
+
+
+def _declare(group: Any, variable: Variable, dims: Sequence[str], key_encoding: str, layout: dict[str, Any]) -> Any:
     return group.create_array(
         variable.name,
         dtype=str if variable.dtype == "str" else variable.dtype,
         fill_value=variable.fill,
-        dimension_names=variable.dims,
+        dimension_names=dims,
         attributes=variable.attrs,
-        chunk_key_encoding={"name": "default", "separator": "."},
+        chunk_key_encoding={"name": key_encoding, "separator": "."},
         config={"write_empty_chunks": True},
         **layout,
     )

@@ -1,7 +1,4 @@
-"""One record's row in a table, and its series as Zarr chunks.
-
-Chunks are encoded here and not through zarr, whose cost for each call would outweigh the kernels'.
-"""
+"""One record's row in a table: encoding it, and reading its series back."""
 
 import hashlib
 import json
@@ -10,25 +7,32 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numcodecs
 import numpy as np
 
 from hypnobeat.schema import Variable
 from hypnobeat.settings import digest
 from hypnobeat.store.files import Folder, StoreError
+from hypnobeat.store.landmarks import landmarks
+from hypnobeat.store.layout import Array, Place, arrays_by_series, distinct
+from hypnobeat.store.shards import read_chunks
 
-# Blosc's threads order blocks by chance, and equal data should give equal bytes.
-numcodecs.blosc.use_threads = False
-CODEC = numcodecs.Blosc(cname="zstd", clevel=1, shuffle=numcodecs.Blosc.SHUFFLE)
+# A shard can be rewritten between the reading of its index and of its chunks.
+_READ_ATTEMPTS = 3
+_RECORDS_READ_AT_ONCE = 64
 
 Scalar = float | int | str
 
 
-def chunk_length(dim: str) -> int:
-    return 65_536 if dim == "beat" else 2048
-
-
 @dataclass(frozen=True)
+class Origin:
+    """Where a night came from, and how it was read."""
+
+    folder: str
+    settings: dict[str, Any] | None
+    """The ingest settings, unless format 1 left them unknown."""
+
+
+@dataclass(frozen=True, slots=True)
 class Row:
     """What a table's manifest knows about one record."""
 
@@ -40,21 +44,19 @@ class Row:
     scalars: dict[str, Scalar]
     lengths: dict[str, int]
     checksums: dict[str, int]
+    """The CRC-32 of its chunks in each array."""
     complete: bool = True
     stamp: str = ""
     """A digest of the source files' sizes and times, which saves reading them when it is unchanged."""
+    origin: Origin | None = None
+    landmarks: str = ""
+    """What a near copy of a night is known by."""
 
     @property
     def fingerprint(self) -> str:
         """The same for every night with the same intervals, or heart rates, whatever its name and labels."""
         series, dim = ("hr_bpm", "hr_sample") if "hr_bpm" in self.checksums else ("rr", "beat")
         return f"{self.lengths.get(dim, 0)}-{self.checksums.get(series, 0):08x}"
-
-    def chunk_keys(self, index: int, variable: Variable) -> list[str]:
-        if variable.dim is None or variable.name not in self.checksums:
-            return []
-        count = -(-self.lengths[variable.dim] // chunk_length(variable.dim))
-        return [f"{variable.name}/c.{index}.{number}" for number in range(count)]
 
 
 @dataclass(frozen=True)
@@ -63,39 +65,40 @@ class EncodedRow:
     chunks: dict[str, list[bytes]]
 
 
-def encode(record: str, made_from: str, values: Mapping[str, Any], variables: Sequence[Variable]) -> EncodedRow:
+def encode(
+    record: str, made_from: str, values: Mapping[str, Any], variables: Sequence[Variable], packed: bool = False
+) -> EncodedRow:
     """Compress the declared series among `values`. All other values are the record's scalars."""
-    series = {variable.name: variable for variable in variables if variable.dim}
+    declared = {variable.name: variable for variable in variables if variable.dim}
     content = hashlib.sha256()
     lengths: dict[str, int] = {}
-    chunks = {}
-    for name, variable in series.items():
+    series = {}
+    for name, variable in declared.items():
         if values.get(name) is None:
             continue
         assert variable.dim is not None
-        array = np.ascontiguousarray(values[name], dtype=variable.dtype)
-        if array.shape != (lengths.setdefault(variable.dim, array.size),):
-            raise ValueError(f"{name} has shape {array.shape}, unlike other series along {variable.dim}")
-        content.update(json.dumps([name, array.size]).encode() + array.tobytes())
-        chunks[name] = [CODEC.encode(chunk) for chunk in _padded_chunks(array, variable.dim, variable.fill)]
+        series[name] = given = np.ascontiguousarray(values[name], dtype=variable.dtype)
+        if given.shape != (lengths.setdefault(variable.dim, given.size),):
+            raise ValueError(f"{name} has shape {given.shape}, unlike other series along {variable.dim}")
+        content.update(json.dumps([name, given.size]).encode() + given.tobytes())
+    arrays = arrays_by_series(variables, packed)
+    used = distinct(arrays[name] for name in series)
+    chunks = {array.name: array.encode(series, lengths[array.dim]) for array in used}
     scalars = {
         name: value.item() if isinstance(value, np.generic) else value
         for name, value in values.items()
-        if name not in series and value is not None and (isinstance(value, str) or np.isfinite(value))
+        if name not in declared and value is not None and (isinstance(value, str) or np.isfinite(value))
     }
-    checksums = {name: zlib.crc32(b"".join(parts)) for name, parts in chunks.items()}
-    return EncodedRow(Row(record, made_from, content.hexdigest()[:16], scalars, lengths, checksums), chunks)
+    checksums = {name: checksum(parts) for name, parts in chunks.items()}
+    row = Row(record, made_from, content.hexdigest()[:16], scalars, lengths, checksums, landmarks=landmarks(series))
+    return EncodedRow(row, chunks)
 
 
-def _padded_chunks(array: np.ndarray, dim: str, fill: Any) -> Iterator[np.ndarray]:
-    length = chunk_length(dim)
-    for start in range(0, array.size, length):
-        chunk = np.full(length, fill, array.dtype)
-        chunk[: array.size - start] = array[start : start + length]
-        yield chunk
+def checksum(chunks: Sequence[bytes]) -> int:
+    return zlib.crc32(b"".join(chunks))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class StoredRecord:
     """A light handle that can travel to a worker. `record["rr"]` reads a series, without its padding."""
 
@@ -103,6 +106,9 @@ class StoredRecord:
     index: int
     row: Row
     variables: Mapping[str, Variable]
+    arrays: Mapping[str, Array]
+    """The array that holds each series."""
+    format_version: int
 
     @property
     def name(self) -> str:
@@ -115,14 +121,19 @@ class StoredRecord:
         return read_series([(self, name)])[0]
 
     def read(self, names: Iterable[str]) -> dict[str, np.ndarray]:
-        """Several series in one request."""
+        """Several series at once, which reads and decodes a pack only once."""
         wanted = list(names)
         return dict(zip(wanted, read_series([(self, name) for name in wanted]), strict=True))
 
     def loaded(self) -> dict[str, Any]:
         """All of its variables, for work that reads them again and again."""
         scalars = {name: self[name] for name, variable in self.variables.items() if variable.dim is None}
-        return scalars | self.read(self.variables.keys() - scalars.keys())
+        return scalars | self.read(self.arrays)
+
+    def places(self, array: Array) -> list[Place]:
+        if array.name not in self.row.checksums:
+            return []
+        return array.places(self.format_version, self.index, self.row.lengths[array.dim])
 
 
 def records_digest(records: Iterable[StoredRecord]) -> str:
@@ -133,25 +144,53 @@ def reading_warnings(nights: Iterable[StoredRecord]) -> dict[str, str]:
     return {night.name: str(text) for night in nights if (text := night.row.scalars.get("reading_warning"))}
 
 
+def read_each(records: Sequence[StoredRecord], names: Sequence[str]) -> Iterator[dict[str, np.ndarray]]:
+    """The named series of one record after another. They are read many records at a time, which saves requests."""
+    for start in range(0, len(records), _RECORDS_READ_AT_ONCE):
+        batch = records[start : start + _RECORDS_READ_AT_ONCE]
+        series = iter(read_series([(record, name) for record in batch for name in names]))
+        for _ in batch:
+            yield {name: next(series) for name in names}
+
+
 def read_series(wanted: Sequence[tuple[StoredRecord, str]]) -> list[np.ndarray]:
-    """Read many series of one table at once, which object storage serves in parallel."""
-    if not wanted:
-        return []
-    keys = [record.row.chunk_keys(record.index, record.variables[name]) for record, name in wanted]
-    contents = iter(wanted[0][0].folder.read(key for series_keys in keys for key in series_keys))
-    return [
-        _decode(record, record.variables[name], [next(contents) or b"" for _ in series_keys])
-        for (record, name), series_keys in zip(wanted, keys, strict=True)
-    ]
+    """Read many series at once, which object storage serves in parallel."""
+    positions: dict[tuple[int, str], list[int]] = {}
+    for position, (record, name) in enumerate(wanted):
+        positions.setdefault((id(record), record.arrays[name].name), []).append(position)
+    firsts = [wanted[of_one_array[0]] for of_one_array in positions.values()]
+    arrays = [(record, record.arrays[name]) for record, name in firsts]
+    series: dict[int, np.ndarray] = {}
+    for (record, array), chunks, asked in zip(arrays, sound_chunks(arrays), positions.values(), strict=True):
+        if chunks is None:
+            raise StoreError(
+                f"{record.folder}: {array.name} of record '{record.name}' is damaged, or was rewritten after "
+                "the cohort was opened. Open the cohort again; if this persists, run `hypnobeat verify`."
+            )
+        values = array.decode(chunks, record.row.lengths.get(array.dim, 0))
+        for position in asked:
+            if array.packed:
+                # A view would keep the whole pack in memory.
+                series[position] = values[array.packed.index(wanted[position][1])].copy()
+            else:
+                series[position] = values[0]
+    return [series[position] for position in range(len(wanted))]
 
 
-def _decode(record: StoredRecord, variable: Variable, chunks: list[bytes]) -> np.ndarray:
-    length = record.row.lengths.get(variable.dim or "", 0)
-    if not chunks:
-        return np.full(length, variable.fill, variable.dtype)
-    if zlib.crc32(b"".join(chunks)) != record.row.checksums[variable.name]:
-        raise StoreError(
-            f"{record.folder}: {variable.name} of record '{record.name}' is damaged, or was rewritten after "
-            "the cohort was opened. Open the cohort again; if this persists, run `hypnobeat verify`."
-        )
-    return np.concatenate([np.frombuffer(CODEC.decode(chunk), variable.dtype) for chunk in chunks])[:length]
+def sound_chunks(wanted: Sequence[tuple[StoredRecord, Array]]) -> list[list[bytes] | None]:
+    """Each record's chunks in an array, or None if they are missing or fail their checksum."""
+    found: list[list[bytes] | None] = [None] * len(wanted)
+    for _ in range(_READ_ATTEMPTS):
+        by_table: dict[str, list[int]] = {}
+        for position, (record, _array) in enumerate(wanted):
+            if found[position] is None:
+                by_table.setdefault(record.folder.path, []).append(position)
+        for positions in by_table.values():
+            places = [wanted[position][0].places(wanted[position][1]) for position in positions]
+            contents = iter(read_chunks(wanted[positions[0]][0].folder, [place for own in places for place in own]))
+            for position, own in zip(positions, places, strict=True):
+                record, array = wanted[position]
+                chunks = [next(contents) for _place in own]
+                if all(chunks) and checksum(chunks) == record.row.checksums.get(array.name, 0):
+                    found[position] = chunks
+    return found

@@ -2,41 +2,50 @@
 
 import json
 import time
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-from hypnobeat.schema import Variable
+from hypnobeat.schema import FORMAT_VERSION, Variable
 from hypnobeat.store.files import StoreError
+from hypnobeat.store.layout import RECORDS_PER_SHARD, arrays_by_series, distinct
 from hypnobeat.store.lock import confirm_lock
-from hypnobeat.store.publish import publish, stale_scalar_chunks
+from hypnobeat.store.publish import publish
 from hypnobeat.store.rows import EncodedRow, Row
+from hypnobeat.store.shards import build_shard, split_shard
 from hypnobeat.store.table import FROM_THE_SOURCE, MANIFEST, SPARE_MANIFEST, Table, erase_table
 
-_PENDING = ".pending.json"
+PENDING = ".pending.json"
 _SECONDS_BETWEEN_COMMITS = 2.0
+# Commits take longer as the cohort grows. Waiting this many times as long keeps them a small share of the work.
+_WORK_PER_COMMIT = 30
 _MAX_BUFFERED_BYTES = 32 << 20
+
+NewChunks = dict[str, dict[int, bytes]]
+"""Chunks by their shard's key and their slot in it."""
 
 
 class TableWriter:
     """Collects rows and commits them in batches. The caller holds the cohort's lock.
 
-    A commit notes the chunks that it will touch, withdraws the rows that it replaces, writes the chunks,
-    marks the rows whole in the manifest, and drops the note. A note found at the start is a dead
-    writer's, and what that writer left is cleared away.
+    A commit notes the shards that it will touch, withdraws the rows that it replaces, rewrites the shards,
+    marks the rows whole in the manifest, and drops the note.
     """
 
     def __init__(self, table: Table, variables: Sequence[Variable], provenance: Mapping[str, Any]) -> None:
+        if table.format_version < FORMAT_VERSION:
+            raise StoreError(f"{table.folder} has format {table.format_version}. Run `hypnobeat migrate` first.")
         self.table = table
-        self._recover()
+        recover(table)
         self._committed = table.manifest()
-        self._mend_manifests()
         self._declared = {variable.name: variable for variable in variables}
-        self._index = {row.record: index for index, row in enumerate(table.rows)}
+        self._positions = {row.record: position for position, row in enumerate(table.rows)}
         self._buffer: list[EncodedRow] = []
         self._buffered_bytes = 0
         self._commit_due = time.monotonic() + _SECONDS_BETWEEN_COMMITS
         table.provenance = dict(provenance)
+        if table.packed and table.variables and table.arrays() != arrays_by_series(variables, packed=True):
+            self._start_anew()
 
     def __enter__(self) -> Self:
         return self
@@ -46,124 +55,177 @@ class TableWriter:
         if not isinstance(error, StoreError):
             self.commit()
 
+    @property
+    def is_due(self) -> bool:
+        return self._buffered_bytes > _MAX_BUFFERED_BYTES or time.monotonic() > self._commit_due
+
     def put(self, encoded: EncodedRow) -> None:
         self._buffer.append(encoded)
         self._buffered_bytes += sum(len(chunk) for chunks in encoded.chunks.values() for chunk in chunks)
         self.table.failures.pop(encoded.row.record, None)
-        if self._buffered_bytes > _MAX_BUFFERED_BYTES or time.monotonic() > self._commit_due:
+        if self.is_due:
             self.commit()
 
     def amend(self, record: str, **changes: Any) -> None:
         """Change fields of a stored `Row`. `complete=False` withdraws it, so that the next run redoes it."""
-        index = self._index[record]
-        self.table.rows[index] = replace(self.table.rows[index], **changes)
+        position = self._positions[record]
+        self.table.rows[position] = replace(self.table.rows[position], **changes)
 
     def remove(self, records: Collection[str]) -> None:
-        """Delete rows. The last rows move into their places, so that no trace of them is left."""
+        """Delete rows. Their places stay blank, so that an open Dataset never shows one night under another's name."""
         self.commit()
-        table, folder = self.table, self.table.folder
-        for notes in (table.failures, table.absent, table.elsewhere):
-            for record in notes.keys() & set(records):
+        table, leaving = self.table, set(records)
+        for notes in (table.failures, table.absent):
+            for record in notes.keys() & leaving:
                 del notes[record]
-        holes = sorted(self._index[record] for record in records if record in self._index)
-        count = len(table.rows) - len(holes)
-        if holes and not count:
-            erase_table(folder)
-            table.rows, self._index = [], {}
-            self._committed = table.manifest()
-        if not holes or not count:
+        gone = [row for row in table.rows if row.record in leaving]
+        if not gone:
             return
-        moves = dict(zip(sorted(set(range(count, len(table.rows))) - set(holes)), holes, strict=False))
-        gone = [key for index in holes for key in self._keys(index)]
-        moved = {old: (self._keys(old), self._keys(old, at=new)) for old, new in moves.items()}
-        confirm_lock(folder)
-        folder.write(
-            {_PENDING: json.dumps([*gone, *(key for keys in moved.values() for key in keys[0] + keys[1])]).encode()}
-        )
-        for index in holes:
-            table.rows[index] = replace(table.rows[index], complete=False)
-        self._write_manifest()
-        folder.remove(gone)
-        for old, (sources, targets) in moved.items():
-            folder.write({key: chunk for key, chunk in zip(targets, folder.read(sources), strict=True) if chunk})
-            table.rows[moves[old]] = table.rows[old]
-        del table.rows[count:]
-        self._index = {row.record: index for index, row in enumerate(table.rows)}
-        self._write_manifest()
-        folder.remove([*(key for sources, _ in moved.values() for key in sources), _PENDING])
+        shards = self._shards_of(gone)
+        table.rows = [row for row in table.rows if row.record not in leaving]
+        self._positions = {row.record: position for position, row in enumerate(table.rows)}
+        table.indexes = {record: table.indexes[record] for record in self._positions}
+        if table.rows:
+            self._clear(shards)
+        else:
+            confirm_lock(table.folder)
+            erase_table(table.folder)
+            table.length = 0
+            self._committed = table.manifest()
 
     def commit(self) -> None:
-        batch, self._buffer, self._buffered_bytes = self._buffer, [], 0
-        if not batch and self.table.manifest() == self._committed:
-            return
-        table, folder = self.table, self.table.folder
-        table.variables = table.variables | self._declared
-        replaced = [encoded.row.record for encoded in batch if encoded.row.record in self._index]
-        old_keys = [key for record in replaced for key in self._keys(self._index[record])]
-        chunks: dict[str, bytes] = {}
-        for encoded in batch:
-            index = self._index.setdefault(encoded.row.record, len(self._index))
-            for name, parts in encoded.chunks.items():
-                chunks.update(zip(encoded.row.chunk_keys(index, table.variables[name]), parts, strict=True))
-
-        confirm_lock(folder)
-        folder.write({_PENDING: json.dumps([*chunks, *old_keys]).encode()})
-        if replaced:
-            for record in replaced:
-                self.amend(record, complete=False)
-            self._write_manifest()
-        folder.remove(key for key in old_keys if key not in chunks)
-        folder.write(chunks)
-        for encoded in batch:
-            index = self._index[encoded.row.record]
-            table.rows[index : index + 1] = [encoded.row]
         started = time.monotonic()
+        batch, self._buffer, self._buffered_bytes = self._buffer, [], 0
+        table = self.table
+        if not batch and table.manifest() == self._committed:
+            return
+        table.variables = table.variables | self._declared
+        records = [encoded.row.record for encoded in batch]
+        replaced = [table.rows[self._positions[record]] for record in records if record in self._positions]
+        length = table.length
+        for record in records:
+            if record not in table.indexes:
+                table.indexes[record] = length
+                length += 1
+        chunks = chunks_by_shard(table, batch)
+        shards = sorted({*chunks, *self._shards_of(replaced)})
+
+        self._note(shards)
+        if replaced:
+            for row in replaced:
+                self.amend(row.record, complete=False)
+            self._write_manifest()
+        rewrite_shards(table, shards, chunks)
+        for encoded in batch:
+            position = self._positions.setdefault(encoded.row.record, len(table.rows))
+            table.rows[position : position + 1] = [encoded.row]
+        table.length = length
         self._write_manifest()
-        folder.remove([_PENDING])
-        # The manifest grows with the cohort, so commits grow rarer and stay a small share of the work.
+        table.folder.remove([PENDING])
         finished = time.monotonic()
-        self._commit_due = finished + max(_SECONDS_BETWEEN_COMMITS, 30 * (finished - started))
+        self._commit_due = finished + max(_SECONDS_BETWEEN_COMMITS, _WORK_PER_COMMIT * (finished - started))
+
+    def _start_anew(self) -> None:
+        """A pack of other series has another shape, so all rows are withdrawn. They keep their places."""
+        table = self.table
+        shards = self._shards_of(table.rows)
+        table.rows = [replace(row, complete=False, lengths={}, checksums={}) for row in table.rows]
+        table.variables = dict(self._declared)
+        self._clear(shards)
+
+    def _clear(self, shards: Sequence[str]) -> None:
+        """Write the manifest, and then take the chunks that it no longer lists out of the shards."""
+        self._note(shards)
+        self._write_manifest()
+        rewrite_shards(self.table, shards, {})
+        self.table.folder.remove([PENDING])
+
+    def _note(self, shards: Sequence[str]) -> None:
+        confirm_lock(self.table.folder)
+        self.table.folder.write({PENDING: json.dumps(shards).encode()})
 
     def _write_manifest(self) -> None:
-        confirm_lock(self.table.folder)
         table = self.table
         declared = {variable.name: variable for variable in table.declared_variables()}
         table.variables = declared | _undeclared_scalars(table.rows, declared)
-        self._committed = table.manifest()
-        # The spare is written first, so that it never lists a row whose chunks are being replaced.
-        for name in (SPARE_MANIFEST, MANIFEST):
-            table.folder.write({name: self._committed})
-        self._publish()
+        self._committed = write_manifest(table)
+        publish(table)
 
-    def _publish(self) -> None:
-        publish(self.table)
-        folder = self.table.folder
-        for name in set(folder.names()) - {*self.table.variables, "record", "complete", "zarr.json"}:
-            if not name.startswith("."):
-                (folder / name).remove_all()
-        folder.remove(stale_scalar_chunks(self.table))
+    def _shards_of(self, rows: Iterable[Row]) -> list[str]:
+        return sorted(owned_slots(self.table, rows))
 
-    def _mend_manifests(self) -> None:
-        folder = self.table.folder
-        if self.table.rows and folder.read([MANIFEST, SPARE_MANIFEST]) != [self._committed] * 2:
-            confirm_lock(folder)
-            folder.write(dict.fromkeys((SPARE_MANIFEST, MANIFEST), self._committed))
 
-    def _keys(self, index: int, at: int | None = None) -> list[str]:
-        """The chunks of a row, where it is or `at` another index."""
-        row, place = self.table.rows[index], index if at is None else at
-        return [key for variable in self.table.variables.values() for key in row.chunk_keys(place, variable)]
+def write_manifest(table: Table) -> bytes:
+    confirm_lock(table.folder)
+    manifest = table.manifest()
+    # The spare is written first, so that it never lists a row whose chunks are being replaced.
+    for name in (SPARE_MANIFEST, MANIFEST):
+        table.folder.write({name: manifest}, durable=True)
+    return manifest
 
-    def _recover(self) -> None:
-        folder = self.table.folder
-        (pending,) = folder.read([_PENDING])
-        if pending is None:
-            return
+
+def is_unfinished(table: Table) -> bool:
+    """Whether a writer is at work on the table, or has died at it."""
+    return table.folder.read([PENDING]) != [None]
+
+
+def recover(table: Table) -> None:
+    """Clear away what a dead writer left, and restore a lost manifest. The caller holds the cohort's lock."""
+    folder = table.folder
+    pending, *manifests = folder.read([PENDING, MANIFEST, SPARE_MANIFEST])
+    if (table.rows or manifests[0]) and manifests[0] != manifests[1]:
+        write_manifest(table)
+    if pending is not None:
         confirm_lock(folder)
-        whole = {key for index, row in enumerate(self.table.rows) if row.complete for key in self._keys(index)}
-        folder.remove(key for key in json.loads(pending) if key not in whole)
-        self._publish()
-        folder.remove([_PENDING])
+        rewrite_shards(table, json.loads(pending), {})
+        publish(table)
+        folder.remove([PENDING])
+
+
+def chunks_by_shard(table: Table, batch: Sequence[EncodedRow]) -> NewChunks:
+    arrays = {array.name: array for array in table.arrays().values()}
+    chunks: NewChunks = {}
+    for record, encoded in zip(table.handles(encoded.row for encoded in batch), batch, strict=True):
+        for name, parts in encoded.chunks.items():
+            for (key, _), part in zip(record.places(arrays[name]), parts, strict=True):
+                chunks.setdefault(key, {})[record.index % RECORDS_PER_SHARD] = part
+    return chunks
+
+
+def owned_slots(table: Table, rows: Iterable[Row]) -> dict[str, set[int | None]]:
+    """The files in which the rows have chunks, each with their slots."""
+    arrays = distinct(table.arrays().values())
+    owned: dict[str, set[int | None]] = {}
+    for record in table.handles(rows):
+        for array in arrays:
+            for key, slot in record.places(array):
+                owned.setdefault(key, set()).add(slot)
+    return owned
+
+
+def rewrite_shards(table: Table, keys: Sequence[str], new: NewChunks) -> None:
+    """Give each shard the chunks of the table's whole rows, the `new` ones, and no others."""
+    numbers = {_shard_number(key) for key in keys}
+    neighbours = [
+        row for row in table.rows if row.complete and table.indexes[row.record] // RECORDS_PER_SHARD in numbers
+    ]
+    owned = owned_slots(table, neighbours)
+    # A shard of beats takes tens of megabytes, so one is held at a time.
+    for key in keys:
+        chunks = {}
+        if key in owned:
+            stored = split_shard(*table.folder.read([key]))
+            chunks = {slot: chunk for slot, chunk in stored.items() if slot in owned[key]}
+        chunks |= new.get(key, {})
+        confirm_lock(table.folder, trust_recent=True)
+        if chunks:
+            table.folder.write({key: build_shard(chunks)}, durable=True)
+        else:
+            table.folder.remove([key])
+
+
+def _shard_number(key: str) -> int:
+    return int(key.rpartition("/")[2].partition(".")[0])
 
 
 def _undeclared_scalars(rows: Sequence[Row], declared: Mapping[str, Variable]) -> dict[str, Variable]:

@@ -14,10 +14,10 @@ from hypnobeat.features.base import FeatureSet
 from hypnobeat.features.staleness import aligned_rows
 from hypnobeat.models.base import Model
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.store.copies import originals
+from hypnobeat.store.copies import same_nights
 from hypnobeat.store.lazy import scalars, shared_variables
 from hypnobeat.store.people import People, SameNames
-from hypnobeat.store.rows import StoredRecord, records_digest
+from hypnobeat.store.rows import StoredRecord, read_each, records_digest
 
 R = TypeVar("R")
 
@@ -59,7 +59,7 @@ class StudyData:
         )
 
     def people(self, same_names: SameNames = "auto") -> People:
-        return People.of(self.nights, originals(self.records), same_names)
+        return People.of(self.nights, same_nights(self.records), same_names)
 
     @property
     def has_features(self) -> np.ndarray:
@@ -99,10 +99,12 @@ class StudyData:
         """
         series = [variable for variable in feature_set.variables if variable.dim]
         names, dim = [variable.name for variable in series], str(series[0].dim)
+        rows = [self.stored(night, [feature_set])[0] for night in range(len(self.records))]
         frames = []
-        for night, record in enumerate(self.records):
-            (row,) = self.stored(night, [feature_set])
-            columns = row.read(names) | record.read(labels)
+        for night, (values, own) in enumerate(
+            zip(read_each(rows, names), read_each(self.records, labels), strict=True)
+        ):
+            columns = values | own
             frames.append(pd.DataFrame({"night": night, dim: np.arange(columns[names[0]].size), **columns}))
         return pd.concat(frames, ignore_index=True)
 

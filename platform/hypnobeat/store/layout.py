@@ -1,0 +1,99 @@
+"""Which Zarr arrays hold a table's series, and which files hold their chunks.
+
+Chunks are encoded here and not through zarr, whose cost for each call would outweigh the kernels'.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numcodecs
+import numpy as np
+
+from hypnobeat.schema import Variable
+
+# Blosc's threads order blocks by chance, and equal data should give equal bytes.
+numcodecs.blosc.use_threads = False
+CODEC = numcodecs.Blosc(cname="zstd", clevel=1, shuffle=numcodecs.Blosc.SHUFFLE)
+
+RECORDS_PER_SHARD = 256
+
+
+class Place(NamedTuple):
+    """Where a chunk lies."""
+
+    key: str
+    slot: int | None
+    """Its position in a shard. In format 1 it is the whole file."""
+
+
+@dataclass(frozen=True)
+class Array:
+    """One series for each record, or a pack of the series that share a dimension and a type."""
+
+    variable: Variable
+    packed: tuple[str, ...] = ()
+    """The names of a pack's series, in the order of its last dimension."""
+
+    @property
+    def name(self) -> str:
+        return self.variable.name
+
+    @property
+    def dim(self) -> str:
+        return str(self.variable.dim)
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        return self.packed or (self.name,)
+
+    @property
+    def chunk_length(self) -> int:
+        return 65_536 if self.dim == "beat" else 2048
+
+    def places(self, format_version: int, index: int, length: int) -> list[Place]:
+        """Where row `index` has its chunks. The formats' file names differ, so one can be built beside the other."""
+        numbers = range(-(-length // self.chunk_length))
+        if format_version == 1:
+            return [Place(f"{self.name}/c.{index}.{number}", None) for number in numbers]
+        shard, slot = divmod(index, RECORDS_PER_SHARD)
+        last_axis = ".0" if self.packed else ""
+        return [Place(f"{self.name}/{shard}.{number}{last_axis}", slot) for number in numbers]
+
+    def encode(self, values: Mapping[str, np.ndarray], length: int) -> list[bytes]:
+        """One record's chunks. Each series lies whole within a chunk, which compresses better than mixing them."""
+        chunks = []
+        for start in range(0, length, self.chunk_length):
+            chunk = np.full((len(self.series), self.chunk_length), self.variable.fill, self.variable.dtype)
+            for position, name in enumerate(self.series):
+                if name in values:
+                    chunk[position, : length - start] = values[name][start : start + self.chunk_length]
+            chunks.append(CODEC.encode(chunk))
+        return chunks
+
+    def decode(self, chunks: Sequence[bytes], length: int) -> np.ndarray:
+        """One record's values, with a row for each of `series` and without padding."""
+        if not chunks:
+            return np.full((len(self.series), length), self.variable.fill, self.variable.dtype)
+        parts = [np.frombuffer(CODEC.decode(chunk), self.variable.dtype) for chunk in chunks]
+        shaped = [part.reshape(-1, self.chunk_length) for part in parts]
+        shaped[-1] = shaped[-1][:, : length - (len(chunks) - 1) * self.chunk_length]
+        return np.concatenate(shaped, axis=1)
+
+
+def arrays_by_series(variables: Iterable[Variable], packed: bool) -> dict[str, Array]:
+    """The array that holds each series."""
+    series = [variable for variable in variables if variable.dim]
+    if not packed:
+        return {variable.name: Array(variable) for variable in series}
+    alike: dict[Variable, list[str]] = {}
+    for variable in series:
+        meaning = f"the {variable.dtype} series along {variable.dim}; the manifest has their units and meanings"
+        pack = Variable(f"{variable.dim}_{variable.dtype}", variable.dim, variable.dtype, "", meaning)
+        alike.setdefault(pack, []).append(variable.name)
+    packs = [Array(pack, tuple(sorted(names))) for pack, names in alike.items()]
+    return {name: pack for pack in packs for name in pack.packed}
+
+
+def distinct(arrays: Iterable[Array]) -> list[Array]:
+    return list({array.name: array for array in arrays}.values())
