@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from hypnobeat.api.variability import chosen_bands
 from hypnobeat.beats.cleaning import NightCleaning
+from hypnobeat.beats.given import given_beats
 from hypnobeat.beats.intervals import rr_intervals
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.features.window_features import WindowFeatures
-from hypnobeat.night import Beats, beat_time_problem
 from hypnobeat.schema import EPOCH_S
 
 
@@ -51,12 +51,7 @@ def epoch_features(
     >>> float(night.mrr[10])
     800.0
     """
-    time = np.asarray(beat_times, dtype=np.float64)
-    if time.ndim != 1:
-        raise ValueError(f"beat_times must be one series, but its shape is {time.shape}")
-    time = time[: np.flatnonzero(~np.isnan(time)).max(initial=-1) + 1]
-    if time.size > 1 and (problem := beat_time_problem(time)):
-        raise ValueError("beat_times: {}. {}.".format(*problem))
+    beats = given_beats(beat_times, allow_too_few=True)
     in_use = chosen_bands(bands)
     settings: dict[str, object] = {
         "windows": {"length": window, "unit": unit, "min_coverage": min_coverage, "bands": in_use}
@@ -68,8 +63,8 @@ def epoch_features(
     except HypnobeatError as error:
         raise ValueError(str(error)) from None
 
-    epochs = math.ceil(time.max(initial=0) / EPOCH_S)
-    values = feature_set.of_intervals(time, *rr_intervals(Beats(time, "given"), NightCleaning()), epochs)
+    epochs = math.ceil(beats.time.max(initial=0) / EPOCH_S)
+    values = feature_set.of_intervals(beats.time, *rr_intervals(beats, NightCleaning()), epochs)
     return xr.Dataset(
         {variable.name: ("epoch", values[variable.name], variable.attrs) for variable in feature_set.variables},
         coords={"epoch": np.arange(epochs), "onset_s": ("epoch", np.arange(epochs) * EPOCH_S, {"units": "s"})},

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from hypnobeat import schema
 from hypnobeat.api.datasets import dataset_of, values_of
 from hypnobeat.beats.cleaning import NightCleaning
+from hypnobeat.beats.given import given_beats, given_series
 from hypnobeat.beats.night_values import night_values
 from hypnobeat.errors import InputError
-from hypnobeat.night import Beats, Ecg, HeartRate, Night, Reading, beat_time_problem, heart_rate_problem
+from hypnobeat.night import Beats, Ecg, HeartRate, Night, Reading, heart_rate_problem
 from hypnobeat.readers.formats.labels import stage_named
 from hypnobeat.readers.one_night import read_recording
 from hypnobeat.schema import EPOCH_S, Scored
@@ -113,9 +114,9 @@ def make_night(
     if fs is not None:
         heart = Ecg(np.asanyarray(ecg), fs, Path("ecg"))
     elif heart_rate is not None and time is not None:
-        heart = _heart_rate(_series("time", time), _series("heart_rate", heart_rate))
+        heart = _heart_rate(given_series("time", time), given_series("heart_rate", heart_rate))
     else:
-        heart = _from_intervals(_series("rr", rr)) if rr is not None else given_beats(beat_times)
+        heart = _from_intervals(given_series("rr", rr)) if rr is not None else given_beats(beat_times)
     end = heart.signal.size / (heart.fs or np.nan) if isinstance(heart, Ecg) else float(heart.time[-1])
     try:
         night = Night(heart, None if stages is None else _scored(stages, end))
@@ -130,21 +131,6 @@ def as_values(night: NightLike) -> dict[str, Any]:
     if isinstance(night, str | os.PathLike):
         raise ValueError(f"'{night}' is a name, not a night. Read it first: hypnobeat.read_night(PATH).")
     return night_values("night", Night(given_beats(night)), {}, NightCleaning())
-
-
-def given_beats(beat_times: Any) -> Beats:
-    time = _series("beat_times", beat_times)
-    time = time[: np.flatnonzero(~np.isnan(time)).max(initial=-1) + 1]
-    if problem := beat_time_problem(time):
-        raise ValueError("beat_times: {}. {}.".format(*problem))
-    return Beats(time, "given")
-
-
-def _series(name: str, given: Any) -> np.ndarray:
-    series = np.asarray(given, np.float64)
-    if series.ndim != 1:
-        raise ValueError(f"{name} must be one series, but its shape is {series.shape}")
-    return series
 
 
 def _from_intervals(rr: np.ndarray) -> Beats:

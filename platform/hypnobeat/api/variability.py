@@ -10,10 +10,10 @@ import pandas as pd
 from hypnobeat.api.night import NightLike, as_values
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.features.bands import Bands
-from hypnobeat.features.night_hrv import NightHrv, night_measures
+from hypnobeat.features.night_hrv import NightHrv, night_measures, stages_for_hrv
 from hypnobeat.models.builtin import builtin_model
 from hypnobeat.settings import suggest
-from hypnobeat.sleep.stages import CLASS_NAMES, stage_classes
+from hypnobeat.sleep.stages import CLASS_NAMES
 from hypnobeat.sleep.stretches import with_bed_times
 
 
@@ -62,9 +62,7 @@ def night_hrv(
     if by is None:
         columns = hrv.whole()
     else:
-        source = "scored" if values["n_staged"] else "predicted"
-        labels = stage_classes(values["stage"], 4)
-        labels = labels if values["n_staged"] else builtin_model("staging").predict_night(values).labels
+        labels, source = stages_for_hrv(values, lambda: builtin_model("staging").predict_night(values).labels)
         columns = hrv.by_stage(labels) if by == "stage" else hrv.by_cycle(labels)
         index = pd.Index(CLASS_NAMES[4] if by == "stage" else 1 + np.arange(columns["minutes"].size), name=by)
     frame = pd.DataFrame(columns, index)

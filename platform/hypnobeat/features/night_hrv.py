@@ -1,6 +1,6 @@
 """Heart rate variability of a whole night, of each sleep stage and of each sleep cycle. docs/hrv.md has the method."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -20,7 +20,7 @@ from hypnobeat.sleep import checks
 from hypnobeat.sleep.cycles import sleep_cycles
 from hypnobeat.sleep.periods import SleepPeriods
 from hypnobeat.sleep.search import SHORTEST_EPOCHS
-from hypnobeat.sleep.stages import CLASS_NAMES
+from hypnobeat.sleep.stages import CLASS_NAMES, stage_classes
 
 By = Literal["stage", "cycle"] | None
 Columns = dict[str, np.ndarray]
@@ -47,6 +47,18 @@ def night_measures(bands: Bands = STANDARD_BANDS) -> dict[str, Feature]:
     features = features_in(bands).values()
     leading = sorted(features, key=lambda feature: feature.name not in ("hr", "mrr", "sdnn", "rmssd"))
     return {feature.name: feature for feature in (*leading, *_ACROSS_WINDOWS)}
+
+
+def stages_for_hrv(night: Values, predict: Callable[[], np.ndarray] | None) -> tuple[np.ndarray, str]:
+    """The 4 classes by which a night's HRV is split, and whether they are "scored" or "predicted".
+
+    `predict` is called only if the night was not scored. Without it, such a night has no stage and the source is "".
+    """
+    if night["n_staged"]:
+        return stage_classes(night["stage"], 4), "scored"
+    if predict is None:
+        return np.full(night["n_epochs"], -1, np.int8), ""
+    return predict(), "predicted"
 
 
 class NightHrv:

@@ -44,6 +44,8 @@ class Analysis:
     apnea: Prediction
     findings: Sequence[PeriodFindings]
     passed_over: int
+    hrv_stages: str
+    """Whether HRV is split by scored or by predicted stages."""
 
     def time_of_day(self, elapsed_s: float) -> float:
         """Seconds from the local midnight, so long after the recording's start; NaN if it has no local clock."""

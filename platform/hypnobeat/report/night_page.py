@@ -90,7 +90,7 @@ def _period(analysis: Analysis, findings: PeriodFindings) -> dict[str, Any]:
         "severity": severity_text(apnea),
         "apnea_minutes": int((analysis.apnea.labels[minutes_of(epochs)] == 1).sum()),
         "hrv": _hrv_table(night, findings),
-        "hrv_stages": "scored" if night["n_staged"] else "predicted",
+        "hrv_stages": analysis.hrv_stages,
         "hrv_doubt": findings.hrv_doubt,
         "quality": list(_quality(analysis, epochs)),
         "agreement": analysis.agreement(period) | {"epochs": int(matrix.sum())} if matrix.any() else None,

@@ -102,7 +102,7 @@ def _epoch_columns(analysis: Analysis) -> dict[str, Any]:
 
 
 def _hrv_rows(analysis: Analysis) -> list[dict[str, Any]]:
-    source = "scored" if analysis.night["n_staged"] else "predicted"
+    source = analysis.hrv_stages
     rows = []
     for number, findings in enumerate(analysis.findings, start=1):
         for table, names in ((findings.hrv, ["ALL"]), (findings.hrv_by_stage, CLASS_NAMES[4])):

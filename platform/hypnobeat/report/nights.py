@@ -10,7 +10,7 @@ import numpy as np
 
 from hypnobeat.beats.heart_rate import Signal, measuring_step
 from hypnobeat.beats.pulse import epoch_pulse, has_beats
-from hypnobeat.features.night_hrv import NightHrv
+from hypnobeat.features.night_hrv import NightHrv, stages_for_hrv
 from hypnobeat.report.totals import sleep_totals
 from hypnobeat.schema import Flag, Stage, Values
 from hypnobeat.sleep.apnea import minute_labels
@@ -44,9 +44,7 @@ class NightSummary:
 
 def summarise(work: NightWork) -> NightSummary:
     night, stages, apnea = work.night.loaded(), work.stages, work.apnea
-    labels = stage_classes(night["stage"], 4)
-    if stages and not night["n_staged"]:
-        labels = stages["prediction"]
+    labels, _ = stages_for_hrv(night, (lambda: stages["prediction"]) if stages else None)
     hrv = NightHrv(night, list(HRV))
     whole, by_stage = hrv.whole(), hrv.by_stage(labels)
     values = sleep_totals(work.night, stages) | _apnea_values(apnea)
