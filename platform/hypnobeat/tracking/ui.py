@@ -3,7 +3,9 @@
 import json
 import os
 import re
+import signal
 import socket
+import subprocess
 import sys
 from contextlib import suppress
 
@@ -22,7 +24,7 @@ _VIEW = "hypnobeat-scores"
 
 
 def serve_ui(workspace: Workspace, host: str, port: int) -> None:
-    """Become MLflow's server, so that stopping this process stops the UI."""
+    """Run MLflow's server until this process is told to stop."""
     uri = workspace.tracking_uri
     if uri.startswith(("http://", "https://")):
         say(f"MLFLOW_TRACKING_URI names a server, which has its own UI: {without_credentials(uri)}")
@@ -50,8 +52,27 @@ def serve_ui(workspace: Workspace, host: str, port: int) -> None:
         "--uvicorn-opts",
         "--log-level error",
     ]
-    os.chdir(workspace.mlflow)
-    os.execve(sys.executable, command, environment)
+    workspace.mlflow.mkdir(parents=True, exist_ok=True)
+    with subprocess.Popen(command, cwd=workspace.mlflow, env=environment) as server:
+        _wait_until_stopped(server)
+
+
+def _wait_until_stopped(server: "subprocess.Popen[bytes]") -> None:
+    was_stopped = False
+
+    def stop(*_: object) -> None:
+        nonlocal was_stopped
+        was_stopped = True
+        server.terminate()
+
+    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        status = server.wait()
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    if status and not was_stopped:
+        raise HypnobeatError(f"MLflow's server ended with status {status}. Its own message, above, says why.")
 
 
 def _say_links(workspace: Workspace, server: str) -> None:
