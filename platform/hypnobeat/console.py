@@ -29,7 +29,9 @@ def warn(message: str) -> None:
 def say_reasons(heading: str, reasons: Mapping[str, str], limit: int = 50) -> None:
     if reasons:
         lines = [f"  {name}: {reason}" for name, reason in sorted(reasons.items())[:limit]]
-        say("\n".join([f"{heading}:", *lines, *[f"  and {len(reasons) - limit:,} more."] * (len(reasons) > limit)]))
+        if len(reasons) > limit:
+            lines.append(f"  and {len(reasons) - limit:,} more.")
+        say("\n".join([f"{heading}:", *lines]))
 
 
 def say_doubts(doubts: Mapping[str, str], limit: int = 10) -> None:

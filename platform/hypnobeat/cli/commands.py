@@ -1,6 +1,7 @@
 """The `hypnobeat` command and its entry point."""
 
 import inspect
+import io
 import os
 import sys
 import warnings
@@ -29,7 +30,14 @@ for module in modules(__package__):
         hypnobeat.add_command(command)
 
 
+def _escape_what_output_cannot_hold() -> None:
+    """On Windows, redirected output has a code page that lacks most letters. It stays, since its readers expect it."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.encoding.lower().startswith("utf"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def main() -> None:
+    _escape_what_output_cannot_hold()
     debugging = bool(os.environ.get("HYPNOBEAT_DEBUG"))
     if not debugging:
         warnings.simplefilter("ignore")

@@ -12,8 +12,8 @@ from hypnobeat.beats.cleaning import NightCleaning
 from hypnobeat.beats.night_values import night_values
 from hypnobeat.console import progress
 from hypnobeat.errors import HypnobeatError, InputError
-from hypnobeat.exports import replacing, write_columns
-from hypnobeat.features.night_hrv import NightHrv
+from hypnobeat.exports import replacing, replacing_together, write_columns
+from hypnobeat.features.night_hrv import NightHrv, stages_for_hrv
 from hypnobeat.models.builtin import builtin_model
 from hypnobeat.night import Night
 from hypnobeat.report.account_page import ListedNight, render_account
@@ -21,7 +21,6 @@ from hypnobeat.report.analysis import HRV_MEASURES, Analysis, PeriodFindings
 from hypnobeat.report.night_page import render_night
 from hypnobeat.report.night_tables import joined, night_rows, tables_of
 from hypnobeat.sleep.periods import SleepPeriods
-from hypnobeat.sleep.stages import stage_classes
 
 PAGE = "report.html"
 
@@ -48,7 +47,7 @@ def analyze_night(record: str, given: Night, zone: datetime.tzinfo | None) -> An
     stages = stager.predict_within(for_stages, [features.get(of, {}) for of in stager.feature_sets])
     apnea = detector.predict_within(for_apnea, [features.get(of, {}) for of in detector.feature_sets])
     sleep_rows, apnea_rows = stager.summaries_of(stages), detector.summaries_of(apnea)
-    labels = stage_classes(night["stage"], 4) if night["n_staged"] else stages.labels
+    labels, hrv_stages = stages_for_hrv(night, lambda: stages.labels)
     measured = SleepPeriods.scored_or_found(night) if night["n_staged"] and len(found.periods) == 1 else found
     findings = []
     for n, period in enumerate(found.periods):
@@ -59,19 +58,27 @@ def analyze_night(record: str, given: Night, zone: datetime.tzinfo | None) -> An
         findings.append(
             PeriodFindings(period, sleep_rows[n], apnea_rows[n], *tables, hrv.doubt, list(dict.fromkeys(doubts)))
         )
-    return Analysis(record, night, zone, found.heart, stages, apnea, findings, found.passed_over)
+    return Analysis(record, night, zone, found.heart, stages, apnea, findings, found.passed_over, hrv_stages)
 
 
 def write_analysis(name: str, analysis: Analysis, folder: Path, warnings: Sequence[str]) -> None:
-    for file, table in tables_of(analysis).items():
-        write_columns(table, folder / file)
-    _write_page(render_night(name, analysis, warnings), folder / PAGE)
+    with replacing_together(folder) as staging:
+        for file, table in tables_of(analysis).items():
+            write_columns(table, staging / file)
+        _write_page(render_night(name, analysis, warnings), staging / PAGE)
 
 
 def analyze_nights(
     name: str, nights: Sequence[tuple[str, Night]], zone: datetime.tzinfo | None, folder: Path, warnings: Sequence[str]
 ) -> AnalysedNights:
     """Writes a page on all nights with the `warnings` at its top, one on each night, and tables of them all."""
+    with replacing_together(folder) as staging:
+        return _write_nights(name, nights, zone, staging, warnings)
+
+
+def _write_nights(
+    name: str, nights: Sequence[tuple[str, Night]], zone: datetime.tzinfo | None, folder: Path, warnings: Sequence[str]
+) -> AnalysedNights:
     done, tables = AnalysedNights([], [], []), defaultdict(list)
     for number, (record, night) in enumerate(progress(nights, "Analysing nights", len(nights)), start=1):
         try:
