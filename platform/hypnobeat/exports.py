@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
-from hypnobeat.atomic import partial_path
+from hypnobeat.atomic import partial_path, replace_file
 from hypnobeat.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def replacing(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield partial
-            partial.replace(path)
+            replace_file(partial, path)
         finally:
             partial.unlink(missing_ok=True)
 
@@ -71,9 +71,9 @@ def _replace_with_undo(new: Path, path: Path, backup: Path, undo: ExitStack) -> 
         # The earlier file is copied and not moved aside, so that a kill leaves none missing.
         if was_there := path.exists():
             shutil.copy2(path, backup)
-        new.replace(path)
+        replace_file(new, path)
     if was_there:
-        undo.callback(backup.replace, path)
+        undo.callback(replace_file, backup, path)
     else:
         undo.callback(path.unlink)
 

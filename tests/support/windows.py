@@ -16,5 +16,6 @@ def hold_open(monkeypatch, path):
 
         return move
 
+    monkeypatch.setattr("hypnobeat.atomic._PAUSES_BEFORE_RETRIES_S", (0, 0))
     for name in ("replace", "rename"):
         monkeypatch.setattr(os, name, refusing(getattr(os, name)))

@@ -14,7 +14,7 @@ from hypnobeat.report import cohort, findings
 from hypnobeat.report.gathered import Gathered
 from hypnobeat.report.html import fill_in_parts
 from hypnobeat.report.nights import HRV
-from hypnobeat.report.origins import cleanings
+from hypnobeat.report.origins import cleaning_notice, cleanings
 from hypnobeat.report.results import ShownResult, stagers
 from hypnobeat.report.small_groups import SMALLEST_GROUP, merged_counts, size_range
 from hypnobeat.sleep.apnea import SEVERITIES, severity
@@ -26,6 +26,7 @@ def render_aggregate(name: str, gathered: Gathered, person: pd.Series, results: 
     """`person` names the person of each of `gathered.nights`."""
     nights = gathered.once.assign(subject=person)
     people = nights.groupby("subject")
+    cleaned = sorted(cleanings(gathered.table))
     tables = {
         "Who": _means(people[list(cohort.ATTRIBUTES)].mean().drop(columns="ahi").rename(columns=cohort.ATTRIBUTES)),
         "Sex": _classes(people["sex"].first(), ["female", "male"], "unknown"),
@@ -45,7 +46,8 @@ def render_aggregate(name: str, gathered: Gathered, person: pd.Series, results: 
         tables={title: table for title, table in tables.items() if table},
         hrv=_hrv(gathered, person),
         stagers=table_cells(_stagers(results)),
-        cleanings=list(cleanings(gathered.table)),
+        cleanings=cleaned,
+        cleaning_notice=cleaning_notice(cleaned),
     )
 
 

@@ -17,6 +17,7 @@ from hypnobeat.schema import Flag, Stage
 from hypnobeat.sleep.stages import CLASS_NAMES
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.copies import copies
+from hypnobeat.store.rows import StoredRecord
 from hypnobeat.store.table import Table
 from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.predictions import current_predictions
@@ -40,14 +41,15 @@ class Gathered:
     """The provenance of each model whose predictions are used."""
 
     @classmethod
-    def of(cls, cohort: Cohort, data: StudyData, *, with_views: bool) -> Self:
-        """Without views of the nights, `packed` holds empty texts."""
+    def of(cls, cohort: Cohort, data: StudyData, hrv: Mapping[str, StoredRecord], *, with_views: bool) -> Self:
+        """`hrv` has the stored HRV that is current. Without views of the nights, `packed` holds empty texts."""
         records, repeats = {record.name: record for record in data.records}, copies(data.records)
         tables = {model: cohort.derived("predictions", model) for model in BUILTIN}
         predicted = {model: current_predictions(table, records) for model, table in tables.items()}
+        stages, apnea = predicted["staging"], predicted["apnea-minutes"]
         work = [
-            NightWork(record, predicted["staging"].get(name), predicted["apnea-minutes"].get(name), with_views, beats)
-            for (name, record), beats in zip(records.items(), _with_beats(data.nights), strict=True)
+            NightWork(record, stages.get(name), apnea.get(name), hrv.get(name), with_views, with_beats)
+            for (name, record), with_beats in zip(records.items(), _with_beats(data.nights), strict=True)
         ]
         values, packed = defaultdict(list), []
         hrv_by_stage = np.empty((len(work), len(HRV), len(CLASS_NAMES[4])))

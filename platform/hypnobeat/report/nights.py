@@ -10,11 +10,11 @@ import numpy as np
 
 from hypnobeat.beats.heart_rate import Signal, measuring_step
 from hypnobeat.beats.pulse import epoch_pulse, has_beats
-from hypnobeat.features.night_hrv import NightHrv, stages_for_hrv
+from hypnobeat.features.night_hrv import Columns, NightHrv, stages_for_hrv
 from hypnobeat.report.totals import sleep_totals
 from hypnobeat.schema import Flag, Stage, Values
 from hypnobeat.sleep.apnea import minute_labels
-from hypnobeat.sleep.stages import stage_classes
+from hypnobeat.sleep.stages import CLASS_NAMES, stage_classes
 from hypnobeat.store.rows import StoredRecord
 
 HRV = {"hr": "Heart rate (1/min)", "rmssd": "RMSSD (ms)", "sdnn": "SDNN (ms)", "lf_hf": "LF/HF"}
@@ -26,6 +26,8 @@ class NightWork:
     stages: StoredRecord | None
     apnea: StoredRecord | None
     """Its current predictions, if it has any."""
+    hrv: StoredRecord | None
+    """Its current HRV, if that is stored."""
     with_view: bool
     with_beats: bool
     """Whether its view shows single beats."""
@@ -44,24 +46,34 @@ class NightSummary:
 
 def summarise(work: NightWork) -> NightSummary:
     night, stages, apnea = work.night.loaded(), work.stages, work.apnea
-    labels, _ = stages_for_hrv(night, (lambda: stages["prediction"]) if stages else None)
-    hrv = NightHrv(night, list(HRV))
-    whole, by_stage = hrv.whole(), hrv.by_stage(labels)
+    parts, doubt = _hrv(night, work)
     values = sleep_totals(work.night, stages) | _apnea_values(apnea)
-    values |= {"hr": whole["hr"][0], "rmssd": whole["rmssd"][0], "hrv_doubt": hrv.doubt}
+    values |= {"hr": float(parts["hr"][0]), "rmssd": float(parts["rmssd"][0]), "hrv_doubt": doubt}
     values["signal"] = Signal.of_step(measuring_step(night))
     values["is_unchecked"] = any("doubt" not in own.row.scalars for own in (stages, apnea) if own)
     return NightSummary(
         values,
-        np.array([by_stage[name] for name in HRV]),
+        np.array([parts[name][1 : 1 + len(CLASS_NAMES[4])] for name in HRV]),
         np.bincount(night["rr_flag"], minlength=max(Flag) + 1),
         np.bincount(night["stage"] + 1, minlength=len(Stage)),
         _packed(_series(night, work)) if work.with_view else "",
     )
 
 
+def _hrv(night: Values, work: NightWork) -> tuple[Columns, str]:
+    """Each measure for the whole night and then for each stage, and the doubt on them."""
+    if work.hrv:
+        return work.hrv.read(HRV), work.hrv["doubt"]
+    # A report only reads, so what is not stored is computed and not kept.
+    stages = work.stages
+    labels, _ = stages_for_hrv(night, (lambda: stages["prediction"]) if stages else None)
+    hrv = NightHrv(night, list(HRV))
+    whole, by_stage = hrv.whole(), hrv.by_stage(labels)
+    return {name: np.append(whole[name], by_stage[name]) for name in HRV}, hrv.doubt
+
+
 def _packed(series: dict[str, list[int]]) -> str:
-    return base64.b64encode(zlib.compress(json.dumps(series, separators=(",", ":")).encode(), 9)).decode()
+    return base64.b64encode(zlib.compress(json.dumps(series, separators=(",", ":")).encode())).decode()
 
 
 def _apnea_values(apnea: StoredRecord | None) -> dict[str, Any]:

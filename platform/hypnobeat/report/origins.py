@@ -1,31 +1,51 @@
 """Where a cohort's nights came from and how they were cleaned, in words that hold no path."""
 
+import re
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
 
+from hypnobeat.store.rows import Origin
 from hypnobeat.store.table import Table
+
+_UNKNOWN = "not recorded"
 
 
 def cleanings(table: Table) -> Counter[str]:
     """Each cleaning that a night has, with the number of those nights."""
-    return Counter(_cleaning_text(table.provenance["settings"]) for row in table.rows)
+    return Counter(_cleaning_text(row.origin) for row in table.rows if row.complete)
 
 
-def _cleaning_text(settings: Mapping[str, Any] | None) -> str:
-    if settings is None:
-        return "not recorded by the release that stored them"
-    others = dict(settings["cleaning"])
+def _cleaning_text(origin: Origin | None) -> str:
+    if origin is None or origin.settings is None:
+        return _UNKNOWN
+    others = dict(origin.settings["cleaning"])
     accepted = f"{others.pop('shortest'):g} to {others.pop('longest'):g} ms accepted"
     return ", ".join([accepted, *(f"{name}={value}" for name, value in sorted(others.items()) if value is not None)])
 
 
+def cleaning_notice(found: Collection[str]) -> str:
+    """Empty unless the nights have several `cleanings`."""
+    if len(set(found) - {_UNKNOWN}) > 1:
+        return "The nights were not all cleaned alike."
+    if len(found) > 1:
+        return "The nights may not all have been cleaned alike."
+    return ""
+
+
 def lost_records(table: Table) -> dict[str, str]:
-    """The records that failed or are missing, each with the reason."""
-    return table.absent | without_folders(table.failures, table)
+    """The records that failed or are missing, each with the reason. A night from another folder is neither."""
+    source = table.provenance["source"]
+    from_elsewhere = {row.record for row in table.rows if row.origin and row.origin.folder != source}
+    missing = {record: reason for record, reason in table.absent.items() if record not in from_elsewhere}
+    return without_folders(missing | table.failures, table)
 
 
 def without_folders(messages: Mapping[str, str], table: Table) -> dict[str, str]:
     """The writer's paths are of no use to a reader."""
-    folder = table.provenance["source"]
-    return {record: message.replace(f"{folder}/", "") for record, message in messages.items()}
+    folders = {table.provenance["source"], *(row.origin.folder for row in table.rows if row.origin)}
+    longest_first = "|".join(map(re.escape, sorted(folders, key=len, reverse=True)))
+    path = re.compile(rf"(?:{longest_first})(?:(?P<separator>[/\\])|(?![\w-]))")
+    return {
+        record: path.sub(lambda found: "" if found["separator"] else "its folder", message)
+        for record, message in messages.items()
+    }

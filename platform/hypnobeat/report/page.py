@@ -27,14 +27,15 @@ def render(
         hrv = findings.hrv_figure(gathered.hrv_by_stage[regular.index], regular["subject"])
         images = {"hrv": hrv and data_url(png(hrv)), "quality": data_url(png(cohort.quality_figure(once)))}
     scripts = [files(__package__).joinpath("templates", script).read_text("utf-8") for script in _SCRIPTS]
-    lost, side_by_side = origins.lost_records(table), stagers(results)
+    lost, cleanings, side_by_side = origins.lost_records(table), origins.cleanings(table), stagers(results)
     return fill_in_parts(
         "report.html",
         name=name,
         digest=digest,
         data_digest=data.digest,
         credit=table.provenance["credit"],
-        cleanings=origins.cleanings(table),
+        cleanings=cleanings,
+        cleaning_notice=origins.cleaning_notice(cleanings),
         simulated=gathered.is_simulated,
         models=gathered.models,
         headline=cohort.headline(once),

@@ -15,9 +15,10 @@ from hypnobeat.report.page import render
 from hypnobeat.report.results import ShownResult
 from hypnobeat.report.small_groups import SMALLEST_GROUP
 from hypnobeat.settings import digest
+from hypnobeat.steps.hrv import current_hrv, hrv_inputs
 from hypnobeat.steps.staleness import why_stale
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.store.rows import records_digest
+from hypnobeat.store.rows import StoredRecord, records_digest
 from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.saved import results_of
 from hypnobeat.version import __version__
@@ -38,7 +39,8 @@ def write_report(
     shown = digest(__version__, data.digest, lost_records(table), cleanings(table), runs, predictions)
     path = (out or workspace.report(name)).resolve()
     if force or not _already_shows(path, shown):
-        _write(render(name, Gathered.of(cohort, data, with_views=True), data, results, shown), path)
+        gathered = Gathered.of(cohort, data, _stored_hrv(cohort), with_views=True)
+        _write(render(name, gathered, data, results, shown), path)
     return path
 
 
@@ -52,9 +54,15 @@ def write_aggregate_report(workspace: Workspace, cluster: Cluster, name: str, ou
             "Add more people, or leave out --aggregate and treat the report as personal data."
         )
     path = (out or workspace.report(name).with_suffix(".aggregate.html")).resolve()
-    gathered = Gathered.of(cohort, data, with_views=False)
+    gathered = Gathered.of(cohort, data, _stored_hrv(cohort), with_views=False)
     _write(render_aggregate(name, gathered, person, _results(workspace, name, data)), path)
     return path
+
+
+def _stored_hrv(cohort: Cohort) -> dict[str, StoredRecord]:
+    """Only what today's method gave, so that the report never mixes two."""
+    inputs = hrv_inputs(cohort)
+    return {record: row for record, row in current_hrv(cohort).items() if row.row.made_from == inputs[record][2]}
 
 
 def _results(workspace: Workspace, name: str, data: StudyData) -> list[ShownResult]:

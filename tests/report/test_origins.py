@@ -1,0 +1,53 @@
+"""A cohort made of two folders, and one whose HRV is stored."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from hypnobeat.report.origins import cleaning_notice, cleanings, lost_records
+from hypnobeat.simulator.cohort import write_folder
+from hypnobeat.store.rows import Origin, Row
+from hypnobeat.store.table import Table
+from support.commands import cli
+
+
+def report(*options):
+    return Path(cli("report", "lab", *options, "--json").json["report"]).read_text("utf-8")
+
+
+def table_of(origins, **notes):
+    rows = [Row(record, "", "", {}, {}, {}, origin=origin) for record, origin in origins.items()]
+    return Table(None, provenance={"source": r"D:\new"}, rows=rows, **notes)
+
+
+def test_only_records_of_the_last_folder_can_be_missing():
+    table = table_of(
+        {"moved": Origin("/old", None), "gone": Origin(r"D:\new", None)},
+        absent={"moved": "it came from /old", "gone": r"D:\new no longer has it"},
+        failures={"bad": r"D:\new\bad.csv: it is empty", "worse": "/old/sub/worse.csv: it is empty"},
+    )
+    assert lost_records(table) == {
+        "gone": "its folder no longer has it",
+        "bad": "bad.csv: it is empty",
+        "worse": "sub/worse.csv: it is empty",
+    }
+
+
+def test_a_cleaning_that_is_unknown_is_not_claimed():
+    known = Origin("/a", {"cleaning": {"shortest": 300.0, "longest": 2000.0, "spikes": "sinus", "outlier_sd": None}})
+    found = cleanings(table_of({"a": known, "b": Origin("/b", None), "c": None}))
+    assert found == {"300 to 2000 ms accepted, spikes=sinus": 1, "not recorded": 2}
+    assert "may not all" in cleaning_notice(found)
+
+
+def test_stored_hrv_is_read_and_gives_the_same_page(workspace, tmp_path, monkeypatch):
+    write_folder(tmp_path / "nights", nights=5, seed=4, hours=2)
+    cli("ingest", "lab", tmp_path / "nights")
+    computed = report(), report("--aggregate")
+    assert re.search(r"RMSSD \(ms\)</td><td[^>]*>\S", computed[1])
+    assert cli("hrv", "lab").status == 0
+    monkeypatch.setattr("hypnobeat.report.nights.NightHrv", lambda *_: pytest.fail("computed again"))
+    assert [re.sub(r"<img.*>", "", page) for page in (report(), report("--aggregate"))] == [
+        re.sub(r"<img.*>", "", page) for page in computed
+    ]
