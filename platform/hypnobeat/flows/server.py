@@ -7,6 +7,7 @@ starts while the caller does other work, and ends with the caller.
 import asyncio
 import multiprocessing
 import os
+import secrets
 import signal
 import socket
 import threading
@@ -75,6 +76,10 @@ def prefect_api(workspace: Workspace, port: int | None = None) -> Iterator[Prefe
     os.environ["no_proxy"] = ",".join(filter(None, [os.getenv("no_proxy") or os.getenv("NO_PROXY"), "127.0.0.1"]))
     # By default any web page that the user opens could call it.
     os.environ.setdefault("PREFECT_SERVER_CORS_ALLOWED_ORIGINS", address)
+    if port is None:
+        # Every account on the machine can reach loopback, and only this command needs the server.
+        login = f"hypnobeat:{secrets.token_hex()}"
+        os.environ["PREFECT_SERVER_API_AUTH_STRING"] = os.environ["PREFECT_API_AUTH_STRING"] = login
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(listener, theirs, port is None, workspace.prefect))
