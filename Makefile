@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 IMAGE := .venv/image
 
-.PHONY: install demo test lint docs models lock smoke
+.PHONY: install demo test test-services lint docs models lock smoke
 
 install: $(INSTALLED)
 
@@ -27,6 +27,10 @@ $(IMAGE): $(INSTALLED) infra/Dockerfile $(shell find platform -name '*.py')
 
 test: install $(IMAGE)
 	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+# Real PostgreSQL, SLURM, a second host and the image. docs/operations.md lists what they need.
+test-services: install $(IMAGE)
+	$(BIN)/python -m pytest tests/services
 
 lint: install
 	$(BIN)/ruff check .

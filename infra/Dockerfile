@@ -1,6 +1,7 @@
 # One image for the command, Dask, Prefect and MLflow. From the repository's root:
 #   docker build -f infra/Dockerfile -t hypnobeat .
-FROM python:3.11-slim AS build
+ARG BASE=python:3.11-slim
+FROM $BASE AS build
 WORKDIR /source
 RUN pip install --no-cache-dir uv && python -m venv /opt/hypnobeat
 COPY . .
@@ -9,7 +10,7 @@ COPY . .
 RUN uv pip install --no-cache --compile-bytecode --python /opt/hypnobeat/bin/python \
     --constraint requirements.txt ".[s3]" psycopg2-binary bokeh
 
-FROM python:3.11-slim
+FROM $BASE
 COPY --from=build /opt/hypnobeat /opt/hypnobeat
 RUN useradd --create-home --uid 1000 hypnobeat && install -d -o hypnobeat /workspace
 USER 1000
@@ -24,4 +25,6 @@ ENV PATH=/opt/hypnobeat/bin:$PATH \
     PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY=false \
     MLFLOW_DISABLE_TELEMETRY=true \
     MLFLOW_MODEL_CATALOG_URI=""
+# Dask would have the C library return memory at once, which doubles the time of code with many large temporaries.
+ENV DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON="{'MALLOC_TRIM_THRESHOLD_': None}"
 CMD ["hypnobeat", "--help"]

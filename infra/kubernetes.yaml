@@ -1,6 +1,7 @@
 # Dask on Kubernetes, through dask-kubernetes's operator, and a job that runs a cohort on it.
 # Push the image of infra/Dockerfile to your registry and name it in the three `image` lines. The secret
 # `hypnobeat` holds the environment: HYPNOBEAT_STORE, the AWS_* keys, MLFLOW_TRACKING_URI, NSRR_TOKEN.
+# Only the job downloads, so the scheduler and the workers override the token with an empty one.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:
@@ -25,6 +26,7 @@ spec:
           image: hypnobeat
           args: [dask, scheduler, --port, "8786", --dashboard-address, ":8787"]
           envFrom: [{secretRef: {name: hypnobeat}}]
+          env: [{name: NSRR_TOKEN, value: ""}]
           ports:
             - {name: tcp-comm, containerPort: 8786, protocol: TCP}
             - {name: http-dashboard, containerPort: 8787, protocol: TCP}
@@ -48,6 +50,7 @@ spec:
           image: hypnobeat
           args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, 4GiB]
           envFrom: [{secretRef: {name: hypnobeat}}]
+          env: [{name: NSRR_TOKEN, value: ""}]
           resources:
             requests: {cpu: "1", memory: 4Gi}
             limits: {memory: 4Gi}

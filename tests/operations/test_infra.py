@@ -1,4 +1,4 @@
-"""What docs/operations.md says of the files in infra/. No container engine is needed, and none is used."""
+"""Rules for the files in infra/ that reading them can check. This starts nothing: tests/services does that."""
 
 import re
 from pathlib import Path
@@ -8,9 +8,10 @@ import yaml
 INFRA = Path(__file__).parents[2] / "infra"
 COMPOSE = (INFRA / "compose.yaml").read_text()
 SERVICES = yaml.safe_load(COMPOSE)["services"]
+CLAIM, CLUSTER, JOB = yaml.safe_load_all((INFRA / "kubernetes.yaml").read_text())
 
 
-def test_every_published_port_is_on_loopback_and_none_runs_code():
+def test_compose_publishes_ports_on_loopback_only_and_not_the_schedulers():
     ports = [port for service in SERVICES.values() for port in service.get("ports", ())]
     assert ports and all(re.fullmatch(r"127\.0\.0\.1:\d+:\d+", port) for port in ports)
     assert not any(port.endswith(":8786") for port in ports)
@@ -31,27 +32,30 @@ def test_no_password_has_a_default():
         assert required and example[required[1]] == ""
 
 
-def test_each_address_names_a_service_and_its_port():
-    addresses = set(re.findall(r"(?:http|tcp)://([a-z][\w-]*):(\d+)", COMPOSE))
-    assert {host for host, _ in addresses} == {"s3", "mlflow", "prefect", "dask-scheduler"}
-    for host, port in addresses:
-        assert port in str([SERVICES[host]["command"], SERVICES[host]["ports"]])
-    assert "mlflow:5000" in SERVICES["mlflow"]["environment"]["MLFLOW_SERVER_ALLOWED_HOSTS"].split(",")
+def test_compose_gives_the_token_only_to_the_service_that_downloads():
+    assert [name for name, service in SERVICES.items() if "NSRR_TOKEN" in str(service)] == ["prefect-worker"]
+    assert not any("env_file" in service for service in SERVICES.values())
 
 
-def test_dask_workers_see_the_flows_files_and_store():
-    flow, worker = SERVICES["prefect-worker"], SERVICES["dask-worker"]
-    assert [own for own in flow["volumes"] if "/flows" not in own] == worker["volumes"]
-    assert {name: own for name, own in flow["environment"].items() if "AWS" in name} == worker["environment"]
+def test_kubernetes_gives_the_token_only_to_the_job():
+    def token_in(pod):
+        """A container's `env` overrides what it takes from the secret."""
+        (container,) = pod["containers"]
+        variables = {"NSRR_TOKEN": "secret"} if "envFrom" in container else {}
+        variables |= {variable["name"]: variable["value"] for variable in container.get("env", ())}
+        return variables.get("NSRR_TOKEN")
+
+    assert token_in(JOB["spec"]["template"]["spec"]) == "secret"
+    assert not token_in(CLUSTER["spec"]["scheduler"]["spec"])
+    assert not token_in(CLUSTER["spec"]["worker"]["spec"])
 
 
-def test_the_kubernetes_job_reaches_its_cluster_and_shares_its_files():
-    claim, cluster, job = yaml.safe_load_all((INFRA / "kubernetes.yaml").read_text())
-    name, service = cluster["metadata"]["name"], cluster["spec"]["scheduler"]["service"]
+def test_the_kubernetes_job_names_its_clusters_service_and_volume():
+    name, service = CLUSTER["metadata"]["name"], CLUSTER["spec"]["scheduler"]["service"]
     assert (service["type"], service["selector"]["dask.org/cluster-name"]) == ("ClusterIP", name)
-    pods = job["spec"]["template"]["spec"], cluster["spec"]["worker"]["spec"]
+    pods = JOB["spec"]["template"]["spec"], CLUSTER["spec"]["worker"]["spec"]
     address = {"name": "DASK_SCHEDULER_ADDRESS", "value": f"tcp://{name}-scheduler:{service['ports'][0]['port']}"}
     assert address in pods[0]["containers"][0]["env"]
     for pod in pods:
-        assert pod["volumes"][0]["persistentVolumeClaim"]["claimName"] == claim["metadata"]["name"]
+        assert pod["volumes"][0]["persistentVolumeClaim"]["claimName"] == CLAIM["metadata"]["name"]
         assert pod["containers"][0]["volumeMounts"][0]["mountPath"] == "/workspace"

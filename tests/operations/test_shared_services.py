@@ -5,7 +5,6 @@ They run in the environment that `make test` builds from the Dockerfile's own in
 
 import shutil
 import subprocess
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -14,19 +13,16 @@ import pytest
 from distributed import Client
 
 from support.commands import cli
-from support.services import free_port, mlflow_server, running
+from support.services import free_port, image_python, mlflow_server, running
 from support.stores import store_files
 
 DEPLOYMENTS = Path(__file__).parents[2] / "flows" / "prefect.yaml"
-IMAGE_PYTHON = Path(sys.prefix, "image", "bin", "python")
 
 
 @pytest.fixture
 def mlflow_url(empty_database, s3, tmp_path):
-    if not IMAGE_PYTHON.exists():
-        pytest.skip("needs the image's environment: run `make test`")
     folder, artifacts = shutil.copytree(empty_database, tmp_path / "mlflow"), "s3://sleep/mlflow"
-    with mlflow_server(folder, free_port(), IMAGE_PYTHON, MLFLOW_ARTIFACTS_DESTINATION=artifacts) as url:
+    with mlflow_server(folder, free_port(), image_python(), MLFLOW_ARTIFACTS_DESTINATION=artifacts) as url:
         yield url
 
 
@@ -41,7 +37,7 @@ def test_a_work_pool_runs_a_cohort_on_dask_s3_and_mlflow(
         monkeypatch.setenv(name, str(value))
 
     def prefect_command(*arguments):
-        command = [IMAGE_PYTHON, "-m", "prefect", "--no-prompt", *map(str, arguments)]
+        command = [image_python(), "-m", "prefect", "--no-prompt", *map(str, arguments)]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=900)
         assert done.returncode == 0, done.stdout + done.stderr
 
@@ -53,11 +49,11 @@ def test_a_work_pool_runs_a_cohort_on_dask_s3_and_mlflow(
     with ExitStack() as stack:
         loopback = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
         stack.enter_context(
-            running(tmp_path / "scheduler", "dask", "scheduler", "--port", port, *loopback, python=IMAGE_PYTHON)
+            running(tmp_path / "scheduler", "dask", "scheduler", "--port", port, *loopback, python=image_python())
         )
         for name in ("first", "second"):
             arguments = ("worker", scheduler, "--nthreads", 1, "--no-nanny", *loopback)
-            stack.enter_context(running(tmp_path / name, "dask", *arguments, python=IMAGE_PYTHON))
+            stack.enter_context(running(tmp_path / name, "dask", *arguments, python=image_python()))
         monkeypatch.setenv("DASK_SCHEDULER_ADDRESS", scheduler)
         with Client(scheduler, set_as_default=False, timeout=600) as dask:
             dask.wait_for_workers(2, timeout=600)

@@ -7,9 +7,20 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
 
 import httpx
 import psutil
+import pytest
+
+
+def image_python():
+    """The Python of the environment that `make test` builds from the Dockerfile's own install line."""
+    python = Path(sys.prefix, "image", "bin", "python")
+    if not python.exists():
+        pytest.skip("needs the image's environment: run `make test`")
+    return python
 
 
 def free_port():
@@ -43,25 +54,31 @@ def have_ended(processes):
 
 
 @contextmanager
-def running(folder, module, *arguments, environment=None, health=None, python=sys.executable):
-    """`python -m module` in `folder`, where its output goes to a file. It and all that it starts end with the block."""
+def started(folder, command, *, environment=None, ready=None, user=None):
+    """`command` in `folder`, where its output goes to a file. It and all that it starts end with the block."""
     folder.mkdir(parents=True, exist_ok=True)
-    command = [python, "-m", module, *map(str, arguments)]
+    variables = os.environ | (environment or {})
     with (folder / "output").open("w") as output:
         options = {"stdout": output, "stderr": output, "stdin": subprocess.DEVNULL, "start_new_session": True}
         # Tests that run in the background would pass on their deafness to Ctrl+C.
         interrupt = signal.signal(signal.SIGINT, signal.default_int_handler)
-        process = subprocess.Popen(command, cwd=folder, env=os.environ | (environment or {}), **options)
+        process = subprocess.Popen(list(map(str, command)), cwd=folder, env=variables, user=user, **options)
         signal.signal(signal.SIGINT, interrupt)
     try:
-        if health:
-            wait_until(lambda: process.poll() is not None or answers(health))
+        if ready:
+            wait_until(lambda: process.poll() is not None or ready())
             assert process.poll() is None, (folder / "output").read_text()
         yield process
     finally:
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
+
+
+def running(folder, module, *arguments, environment=None, health=None, python=sys.executable):
+    """`python -m module`, which is ready once the URL `health` answers."""
+    ready = partial(answers, health) if health else None
+    return started(folder, [python, "-m", module, *arguments], environment=environment, ready=ready)
 
 
 @contextmanager
