@@ -150,7 +150,12 @@ class Cluster:
         from distributed import wait
 
         batch, future = running.popleft()
-        if (results := _unless_killed(future)) is not None:
+        try:
+            results = _unless_killed(future)
+        except OutageError:
+            # It may be only the worker's own link that was down for a moment. A second outage stops the map.
+            results = _unless_killed(self._submit(function, batch))
+        if results is not None:
             return results
         # Dask blames all that a dead worker held. Each item is tried again with nothing else running.
         with self.client.as_current():

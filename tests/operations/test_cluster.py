@@ -9,7 +9,7 @@ import pytest
 
 from hypnobeat import cluster as module
 from hypnobeat.cluster import Cluster, Failure
-from hypnobeat.errors import HypnobeatError
+from hypnobeat.errors import HypnobeatError, OutageError
 from hypnobeat.workspace import Workspace
 from support.dask_access import assert_only_the_key_opens, listening_addresses
 
@@ -25,6 +25,21 @@ def test_an_item_that_kills_its_workers_fails_alone(workers):
     results = list(workers.map(lambda item: item or os._exit(1), [1, 0, 2], "Work"))
     assert results[::2] == [1, 2]
     assert isinstance(results[1], Failure) and "stopped every worker" in results[1].message
+
+
+def test_an_outage_stops_the_work_only_if_it_lasts(workers, tmp_path):
+    def read(outages):
+        if outage := next(outages.iterdir(), None):
+            outage.unlink()
+            raise OutageError("the store does not answer")
+        return "read"
+
+    (tmp_path / "first").touch()
+    assert workers.map_all(read, [tmp_path], "Work") == ["read"]
+    (tmp_path / "first").touch()
+    (tmp_path / "second").touch()
+    with pytest.raises(OutageError):
+        workers.map_all(read, [tmp_path], "Work")
 
 
 def test_workers_that_lack_the_code_are_an_error_and_not_a_hang(workers, monkeypatch):

@@ -26,8 +26,8 @@ S3 = {
     "AWS_EC2_METADATA_DISABLED": "true",
 }
 WORKER = [sys.executable, "-m", "dask", "worker", SCHEDULER, "--nthreads", 1, "--no-dashboard"]
-# Ingest is six tasks, and workers read the store only after those.
-FIRST_THAT_READS_THE_STORE = 7
+# Ingest is six tasks, so a worker's seventh reads the store.
+AFTER_INGEST = 7
 
 READ_STORE = f"""
 import pickle, sys
@@ -103,14 +103,14 @@ def hosts(local_run, workspace, tmp_path):
 @pytest.mark.parametrize("moment", ["computing", "handing over"])
 def test_another_worker_takes_over_from_one_that_is_cut_off(moment, hosts, local_run, pipeline):
     hosts.start_worker_on_head()
-    hosts.start_worker_on_node(moment, FIRST_THAT_READS_THE_STORE)
+    hosts.start_worker_on_node(moment, AFTER_INGEST)
     hosts.assert_succeeds(hosts.start("run", pipeline))
     assert hosts.is_cut()
     assert hosts.store() == local_run.store
 
 
 def test_the_only_worker_does_all_the_work_though_its_link_is_down_for_a_while(hosts, local_run, pipeline, tmp_path):
-    hosts.start_worker_on_node("computing", FIRST_THAT_READS_THE_STORE)
+    hosts.start_worker_on_node("computing", AFTER_INGEST)
     run = hosts.start("run", pipeline)
     wait_until(hosts.is_cut)
     # Dask gives a worker up after 30 s of silence.
