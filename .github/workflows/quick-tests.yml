@@ -26,7 +26,7 @@ jobs:
         if: runner.os == 'macOS'
         run: brew install libomp
       - name: Install
-        run: python -m pip install --only-binary ":all:" --constraint requirements.txt . pytest hypothesis psutil
+        run: python -m pip install --prefer-binary --constraint requirements.txt . pytest hypothesis psutil
       - name: Test
         run: >-
           python -m pytest
