@@ -1,7 +1,9 @@
 import os
 import shutil
 from pathlib import Path
+from unittest import mock
 
+import fsspec
 import pytest
 from hypothesis import settings
 
@@ -54,3 +56,20 @@ def simulated(tmp_path_factory):
 def recordings(simulated, tmp_path):
     """A copy of the simulated nights that a test may change."""
     return shutil.copytree(simulated, tmp_path / "recordings")
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    from support.object_storage import object_storage  # moto is slow to import
+
+    with object_storage() as storage, mock.patch.dict(os.environ, storage.environment):
+        fsspec.filesystem("s3").mkdir(storage.bucket)
+        yield storage
+
+
+@pytest.fixture
+def s3(s3_server, tmp_path, monkeypatch):
+    """Puts the store on S3."""
+    monkeypatch.setenv("HYPNOBEAT_STORE", f"s3://{s3_server.bucket}/{tmp_path.name}")
+    monkeypatch.setattr(s3_server, "refuses", s3_server.refuses)
+    return s3_server

@@ -4,14 +4,12 @@ import sqlite3
 from contextlib import closing
 from unittest import mock
 
-import fsspec
 import pytest
 
 from hypnobeat.flows.environment import configure_prefect
 from hypnobeat.simulator.cohort import write_folder
 from hypnobeat.workspace import Workspace
 from support.drivers import drive, start_forking
-from support.object_storage import BUCKET, object_storage
 from support.services import Prefect, free_port, mlflow_server, running
 from support.stores import store_files
 
@@ -80,18 +78,3 @@ def mlflow_url(empty_database, tmp_path_factory):
     folder = shutil.copytree(empty_database, tmp_path_factory.mktemp("mlflow") / "server")
     with mlflow_server(folder, free_port()) as url:
         yield url
-
-
-@pytest.fixture(scope="session")
-def s3_server():
-    with object_storage() as storage, mock.patch.dict(os.environ, storage.environment):
-        fsspec.filesystem("s3").mkdir(BUCKET)
-        yield storage
-
-
-@pytest.fixture
-def s3(s3_server, tmp_path, monkeypatch):
-    """Puts the store on S3."""
-    monkeypatch.setenv("HYPNOBEAT_STORE", f"s3://{BUCKET}/{tmp_path.name}")
-    monkeypatch.setattr(s3_server, "refuses", s3_server.refuses)
-    return s3_server

@@ -12,6 +12,8 @@ BUCKET = "sleep"
 
 
 class ObjectStorage:
+    bucket = BUCKET
+
     def __init__(self):
         self._moto = DomainDispatcherApplication(create_backend_app)
         # S3 decides a conditional write in one step, which moto's threads do not.

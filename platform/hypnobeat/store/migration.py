@@ -19,7 +19,7 @@ from hypnobeat.store.landmarks import landmarks
 from hypnobeat.store.layout import RECORDS_PER_SHARD, Array, distinct
 from hypnobeat.store.lock import confirm_lock
 from hypnobeat.store.publish import publish
-from hypnobeat.store.rows import EncodedRow, Row, StoredRecord, checksum, read_each, sound_chunks
+from hypnobeat.store.rows import DamagedRecordError, EncodedRow, Row, StoredRecord, checksum, read_each, sound_chunks
 from hypnobeat.store.shards import build_shard
 from hypnobeat.store.table import SPARE_MANIFEST, SPARE_OF_FORMAT_1, Table
 from hypnobeat.store.writer import PENDING, chunks_by_shard, write_manifest
@@ -105,16 +105,19 @@ def _convert(record: StoredRecord, new_arrays: Mapping[str, Array]) -> tuple[Enc
     return EncodedRow(row, converted), _digest(series.values())
 
 
-def _check(new: Table, rows: Iterable[Row], digests: Sequence[bytes]) -> None:
+def _check(new: Table, rows: Iterable[Row], digests: list[bytes]) -> None:
     """Read every series back from the shards."""
     records = new.handles(rows)
     names = [name for name, variable in new.variables.items() if variable.dim]
-    for record, series, expected in zip(records, read_each(records, names), digests, strict=True):
-        if _digest(series.values()) != expected:
-            raise StoreError(
-                f"{new.folder}: record '{record.name}' read back wrongly, so the migration was stopped. "
-                "Nothing is changed. Check the disk, and run again."
-            )
+    try:
+        is_equal = [_digest(series.values()) for series in read_each(records, names)] == digests
+    except DamagedRecordError:
+        is_equal = False
+    if not is_equal:
+        raise StoreError(
+            f"{new.folder}: what was written read back wrongly, so the migration was stopped. "
+            "Nothing is changed. Check the disk, and run again."
+        )
 
 
 def _digest(series: Iterable[np.ndarray]) -> bytes:

@@ -32,14 +32,15 @@ def group_attributes(table: Table) -> dict[str, Any]:
 def publish(table: Table) -> None:
     """Make the table's rows visible to any Zarr reader, and delete the arrays that it no longer has.
 
-    Readers take every shape from the group's consolidated metadata, so writing that last reveals the new
-    rows of all arrays at once.
+    Readers take every shape from the group's consolidated metadata, so that reveals the new rows of all
+    arrays at once. Only then does `complete` vouch for them.
     """
     files = zarr_files(table)
     kept = {SPARE_MANIFEST, *(key.partition("/")[0] for key in files)}
-    consolidated = files.pop(_GROUP_METADATA)
-    table.folder.write(files)
-    table.folder.write({_GROUP_METADATA: consolidated})
+    consolidated = {_GROUP_METADATA: files.pop(_GROUP_METADATA)}
+    complete = {key: files.pop(key) for key in list(files) if key.startswith(f"{COMPLETE.name}/c.")}
+    for batch in (files, consolidated, complete):
+        table.folder.write(batch)
     for name in set(table.folder.names()) - kept:
         if not name.startswith("."):
             (table.folder / name).remove_all()

@@ -23,6 +23,10 @@ _RECORDS_READ_AT_ONCE = 64
 Scalar = float | int | str
 
 
+class DamagedRecordError(StoreError):
+    """A record's chunks are not those that its manifest lists."""
+
+
 @dataclass(frozen=True)
 class Origin:
     """Where a night came from, and how it was read."""
@@ -163,7 +167,7 @@ def read_series(wanted: Sequence[tuple[StoredRecord, str]]) -> list[np.ndarray]:
     series: dict[int, np.ndarray] = {}
     for (record, array), chunks, asked in zip(arrays, sound_chunks(arrays), positions.values(), strict=True):
         if chunks is None:
-            raise StoreError(
+            raise DamagedRecordError(
                 f"{record.folder}: {array.name} of record '{record.name}' is damaged, or was rewritten after "
                 "the cohort was opened. Open the cohort again; if this persists, run `hypnobeat verify`."
             )

@@ -2,7 +2,8 @@
 
 import json
 import time
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Self
 
@@ -81,17 +82,16 @@ class TableWriter:
         gone = [row for row in table.rows if row.record in leaving]
         if not gone:
             return
-        shards = self._shards_of(gone)
-        table.rows = [row for row in table.rows if row.record not in leaving]
-        self._positions = {row.record: position for position, row in enumerate(table.rows)}
-        table.indexes = {record: table.indexes[record] for record in self._positions}
-        if table.rows:
-            self._clear(shards)
-        else:
+        if len(gone) == len(table.rows):
             confirm_lock(table.folder)
             erase_table(table.folder)
-            table.length = 0
+            table.rows, table.indexes, table.length, self._positions = [], {}, 0, {}
             self._committed = table.manifest()
+            return
+        with self._changing(gone, {}):
+            table.rows = [row for row in table.rows if row.record not in leaving]
+            self._positions = {row.record: position for position, row in enumerate(table.rows)}
+            table.indexes = {record: table.indexes[record] for record in self._positions}
 
     def commit(self) -> None:
         started = time.monotonic()
@@ -108,41 +108,35 @@ class TableWriter:
                 table.indexes[record] = length
                 length += 1
         chunks = chunks_by_shard(table, batch)
-        shards = sorted({*chunks, *self._shards_of(replaced)})
-
-        self._note(shards)
-        if replaced:
-            for row in replaced:
-                self.amend(row.record, complete=False)
-            self._write_manifest()
-        rewrite_shards(table, shards, chunks)
-        for encoded in batch:
-            position = self._positions.setdefault(encoded.row.record, len(table.rows))
-            table.rows[position : position + 1] = [encoded.row]
-        table.length = length
-        self._write_manifest()
-        table.folder.remove([PENDING])
+        with self._changing(replaced, chunks):
+            for encoded in batch:
+                position = self._positions.setdefault(encoded.row.record, len(table.rows))
+                table.rows[position : position + 1] = [encoded.row]
+            table.length = length
         finished = time.monotonic()
         self._commit_due = finished + max(_SECONDS_BETWEEN_COMMITS, _WORK_PER_COMMIT * (finished - started))
 
     def _start_anew(self) -> None:
         """A pack of other series has another shape, so all rows are withdrawn. They keep their places."""
         table = self.table
-        shards = self._shards_of(table.rows)
-        table.rows = [replace(row, complete=False, lengths={}, checksums={}) for row in table.rows]
-        table.variables = dict(self._declared)
-        self._clear(shards)
+        with self._changing(list(table.rows), {}):
+            table.rows = [replace(row, lengths={}, checksums={}) for row in table.rows]
+            table.variables = dict(self._declared)
 
-    def _clear(self, shards: Sequence[str]) -> None:
-        """Write the manifest, and then take the chunks that it no longer lists out of the shards."""
-        self._note(shards)
+    @contextmanager
+    def _changing(self, old: Sequence[Row], new: NewChunks) -> Iterator[None]:
+        """Take the `old` rows' chunks out and put the `new` ones in. The block then changes the rows to match."""
+        table, keys = self.table, sorted({*owned_slots(self.table, old), *new})
+        confirm_lock(table.folder)
+        table.folder.write({PENDING: json.dumps(keys).encode()})
+        if old:
+            for row in old:
+                self.amend(row.record, complete=False)
+            self._write_manifest()
+        rewrite_shards(table, keys, new)
+        yield
         self._write_manifest()
-        rewrite_shards(self.table, shards, {})
-        self.table.folder.remove([PENDING])
-
-    def _note(self, shards: Sequence[str]) -> None:
-        confirm_lock(self.table.folder)
-        self.table.folder.write({PENDING: json.dumps(shards).encode()})
+        table.folder.remove([PENDING])
 
     def _write_manifest(self) -> None:
         table = self.table
@@ -150,9 +144,6 @@ class TableWriter:
         table.variables = declared | _undeclared_scalars(table.rows, declared)
         self._committed = write_manifest(table)
         publish(table)
-
-    def _shards_of(self, rows: Iterable[Row]) -> list[str]:
-        return sorted(owned_slots(self.table, rows))
 
 
 def write_manifest(table: Table) -> bytes:

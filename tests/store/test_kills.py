@@ -1,0 +1,154 @@
+"""A writer or a migration that dies at any write, on disk and on S3. The tables are tiny, so no write is skipped."""
+
+import errno
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from hypnobeat.schema import Variable
+from hypnobeat.store import files, lock
+from hypnobeat.store.cohort import Cohort
+from hypnobeat.store.files import Folder, StoreError
+from hypnobeat.store.rows import Origin, encode
+from hypnobeat.store.writer import TableWriter
+from support.stores import as_format_1, files_of
+
+VARIABLES = [Variable(name, "epoch", "float32", "", "a series") for name in ("x", "y")]
+PROVENANCE = {"cohort": "lab", "source": "folder", "settings": {}}
+TABLES = ["features/inputs.zarr", "nights.zarr"]
+BEFORE = {"a": np.arange(2100.0), "b": np.arange(5.0), "c": np.arange(7.0)}
+CHANGES = {"a": np.ones(3), "d": np.arange(9.0)}
+
+
+class Killed(BaseException):
+    pass
+
+
+def store(cohort, nights, blank_rows=0):
+    with cohort.lock():
+        for name in TABLES:
+            table = cohort.table(name)
+            table.length += blank_rows
+            with TableWriter(table, VARIABLES, PROVENANCE) as writer:
+                for record, x in nights.items():
+                    encoded = encode(record, "", {"x": x, "y": -x}, VARIABLES, table.packed)
+                    writer.put(replace(encoded, row=replace(encoded.row, origin=Origin("folder", {}))))
+
+
+def remove(cohort):
+    with cohort.lock():
+        for name in TABLES:
+            with TableWriter(cohort.table(name), VARIABLES, PROVENANCE) as writer:
+                writer.remove(["b", "c"])
+
+
+def migrate(cohort):
+    with cohort.lock():
+        pass
+
+
+def assert_records_are_whole(cohort, always_there):
+    versions = {(record, x.size) for nights in (BEFORE, CHANGES) for record, x in nights.items()}
+    for name in TABLES:
+        records = cohort.table(name).records()
+        assert always_there <= records.keys()
+        for record, stored in records.items():
+            x, y = stored.read(["x", "y"]).values()
+            assert (record, x.size) in versions and (y == -x).all()
+    if cohort.folder.is_local:
+        plain = xr.open_zarr(f"{cohort.folder.path}/nights.zarr", chunks=None)
+        plain = plain.isel(record=np.flatnonzero(plain.complete.values == 1))
+        assert set(zip(plain.record.values, plain.x.count("epoch").values, strict=True)) <= versions
+
+
+def die_at(step, patch):
+    """On disk each file is a step. On S3 each batch of files is one, of which half get through."""
+    steps = count()
+
+    def mortal(real, rebuild):
+        def call(folder, given, **options):
+            items = list(given.items() if isinstance(given, dict) else given)
+            for batch in [[item] for item in items] if folder.is_local else [items]:
+                if next(steps) == step:
+                    real(folder, rebuild(batch[: len(batch) // 2]), **options)
+                    raise Killed
+                real(folder, rebuild(batch), **options)
+
+        return call
+
+    patch.setattr(Folder, "write", mortal(Folder.write, dict))
+    patch.setattr(Folder, "remove", mortal(Folder.remove, list))
+    # A dead process commits nothing on its way out.
+    patch.setattr(TableWriter, "__exit__", lambda writer, _type, error, _trace: None if error else writer.commit())
+    return steps
+
+
+@pytest.fixture(params=["disk", "s3"])
+def cohort(request, workspace, monkeypatch):
+    if request.param == "s3":
+        request.getfixturevalue("s3")
+        monkeypatch.setattr(lock._Lease, "is_recent", True)
+    return Cohort.named(workspace, "lab")
+
+
+@pytest.mark.parametrize(
+    ("work", "always_there"),
+    [(lambda cohort: store(cohort, CHANGES), {"b", "c"}), (remove, {"a"}), (migrate, {"a", "b", "c"})],
+    ids=["replace and add", "remove", "migrate"],
+)
+def test_death_at_any_write_leaves_whole_records_and_a_rerun_gives_the_same_bytes(
+    cohort, monkeypatch, work, always_there
+):
+    # Two nights end the first shard, and the others start the second.
+    store(cohort, BEFORE, blank_rows=254)
+    if work is migrate:
+        as_format_1(cohort)
+    start = files_of(cohort.folder)
+    with monkeypatch.context() as patch:
+        steps = die_at(None, patch)
+        work(cohort)
+    undisturbed, total = files_of(cohort.folder), next(steps)
+    assert total > 10 and undisturbed != start
+    for step in range(total):
+        cohort.folder.remove(undisturbed.keys() - start.keys())
+        cohort.folder.write({key: content for key, content in start.items() if content != undisturbed.get(key)})
+        with monkeypatch.context() as patch, pytest.raises(Killed):
+            die_at(step, patch)
+            work(cohort)
+        assert_records_are_whole(cohort, always_there)
+        work(cohort)
+        assert files_of(cohort.folder) == undisturbed, step
+
+
+def test_a_disk_that_fills_at_any_write_of_a_migration_loses_nothing(workspace, monkeypatch):
+    cohort = Cohort.named(workspace, "lab")
+    store(cohort, BEFORE)
+    undisturbed = files_of(cohort.folder)
+    as_format_1(cohort)
+    start, unchanged = files_of(cohort.folder), 0
+    for room in count():
+        writes = count()
+
+        def write(path, content, durable, real=files.write_whole, writes=writes, room=room):
+            if next(writes) >= room:
+                files.partial_path(path).parent.mkdir(exist_ok=True)
+                files.partial_path(path).write_bytes(content[:10])
+                raise OSError(errno.ENOSPC, "No space left on device")
+            real(path, content, durable)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(files, "write_whole", write)
+            try:
+                migrate(cohort)
+                break
+            except StoreError as error:
+                assert "free space" in str(error)
+        assert_records_are_whole(cohort, set(BEFORE))
+        unchanged += files_of(cohort.folder) == start
+        migrate(cohort)
+        assert files_of(cohort.folder) == undisturbed, room
+        as_format_1(cohort)
+    assert unchanged == 6, "a disk that fills while the six shards are built gets its space back"
