@@ -1,7 +1,10 @@
-"""Timing Hypnobeat's commands as a user runs them, on simulated full nights."""
+"""Timing Hypnobeat's commands as a user runs them, on simulated nights."""
 
+import io
+import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from contextlib import suppress
@@ -18,10 +21,12 @@ class Cost:
     """The greatest sum of resident memory over the command and its workers."""
 
 
-def python(*arguments: object) -> Cost:
+def python(*arguments: object, release: Path | None = None) -> Cost:
+    """`release` is what `earlier_release` gave. The default is the code as it is."""
+    environment = os.environ | ({"PYTHONPATH": str(release)} if release else {})
     with tempfile.TemporaryFile() as output:
         started, peak = time.perf_counter(), 0
-        process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=output)
+        process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=output, env=environment)
         while True:
             with suppress(psutil.Error):
                 peak = max(peak, sum(own.memory_info().rss for own in [process, *process.children(recursive=True)]))
@@ -34,13 +39,23 @@ def python(*arguments: object) -> Cost:
     return Cost(time.perf_counter() - started, peak / 1e6)
 
 
-def hypnobeat(workspace: Path, *arguments: object) -> Cost:
-    return python("-m", "hypnobeat", *arguments, "--workspace", workspace)
+def hypnobeat(workspace: Path, *arguments: object, release: Path | None = None) -> Cost:
+    return python("-m", "hypnobeat", *arguments, "--workspace", workspace, release=release)
 
 
-def simulated(folder: Path, nights: int) -> Path:
+def earlier_release(folder: Path, commit: str) -> Path:
+    """The source of that commit, unpacked in `folder`."""
+    source = folder / commit / "platform"
+    if not source.exists():
+        archive = subprocess.check_output(["git", "archive", commit, "platform"], cwd=Path(__file__).parents[1])
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(source.parent, filter="data")
+    return source
+
+
+def simulated(folder: Path, nights: int, hours: float = 8) -> Path:
     """A folder of that many nights, which a later run reuses."""
-    cohort = folder / f"nights-{nights}"
+    cohort = folder / f"nights-{nights}-of-{hours:g}h"
     if not (cohort / "subjects.csv").exists():
-        subprocess.run([sys.executable, "-m", "hypnobeat", "simulate", cohort, "--nights", str(nights)], check=True)
+        python("-m", "hypnobeat", "simulate", cohort, "--nights", nights, "--hours", hours)
     return cohort

@@ -120,6 +120,13 @@ def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_cluster
 
 
+def confirm(action: str) -> None:
+    """Ask before an `action` such as "remove 3 records". Where nobody can answer, refuse."""
+    if not sys.stdin.isatty():
+        raise click.UsageError(f"This would {action}. Add --yes to go ahead.")
+    click.confirm(f"{action[0].upper()}{action[1:]}?", abort=True, err=True)
+
+
 def print_json(content: Mapping[str, Any]) -> None:
     click.echo(json.dumps(content, allow_nan=False))
 

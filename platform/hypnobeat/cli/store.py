@@ -3,6 +3,7 @@
 import click
 
 from hypnobeat.cli import options
+from hypnobeat.console import say
 from hypnobeat.workspace import Workspace
 
 
@@ -23,3 +24,30 @@ def migrate(cohort: str | None, workspace: Workspace, as_json: bool) -> None:
         options.print_json(found)
     if found["failed"]:
         raise SystemExit(1 if found["migrated"] or found["current"] else 2)
+
+
+@click.command()
+@click.argument("cohort")
+@click.option("--table", "names", metavar="NAME", multiple=True, help="This table, used or not; may be repeated.")
+@click.option("--yes", is_flag=True, help="Do not ask first.")
+@options.workspace_option()
+@options.json_option
+def tidy(cohort: str, names: tuple[str, ...], yes: bool, workspace: Workspace, as_json: bool) -> None:
+    """Delete a cohort's sets of features that no stored prediction or result uses.
+
+    It lists them first, since a notebook may use one. The nights and the default features stay, and a command that
+    needs a deleted table computes it again.
+    """
+    from hypnobeat.steps import tidy as step
+    from hypnobeat.store.cohort import Cohort
+
+    stored = Cohort.stored(workspace, cohort)
+    tables = step.named_tables(stored, names) if names else step.unused_tables(workspace, stored)
+    if tables:
+        say("\n".join([f"To be deleted from {cohort}:", *(f"  {table}" for table in tables)]))
+        if not yes:
+            options.confirm("delete these tables")
+        step.delete_tables(stored, tables)
+    say(f"Tables deleted from {cohort}: {len(tables)}.")
+    if as_json:
+        options.print_json({"deleted": tables})

@@ -12,12 +12,12 @@ from hypnobeat.cluster import Cluster
 from hypnobeat.console import say_doubts
 from hypnobeat.features.bands import STANDARD_BANDS, Bands
 from hypnobeat.features.declarations import declared_features
-from hypnobeat.features.night_hrv import SUPPORT, By, NightHrv, night_measures
+from hypnobeat.features.night_hrv import SUPPORT, By, NightHrv, night_measures, stages_for_hrv
 from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.features.windows import Windows
 from hypnobeat.schema import Variable
 from hypnobeat.settings import digest
-from hypnobeat.sleep.stages import CLASS_NAMES, stage_classes
+from hypnobeat.sleep.stages import CLASS_NAMES
 from hypnobeat.steps.derived import Derivation, bring_up_to_date
 from hypnobeat.steps.outcome import Outcome
 from hypnobeat.steps.predict import predict
@@ -150,10 +150,10 @@ def _inputs(
 
 def _measure(bands: Bands, inputs: tuple[StoredRecord, StoredRecord | None]) -> dict[str, Any]:
     night, predicted = inputs
-    labels = predicted["prediction"] if predicted else stage_classes(night["stage"], 4)
+    labels, source = stages_for_hrv(night, (lambda: predicted["prediction"]) if predicted else None)
     hrv = NightHrv(night.loaded(), list(night_measures()), bands=bands)
     parts = (hrv.whole(), hrv.by_stage(labels), hrv.by_cycle(labels))
     values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     values["start_s"] = np.append(np.full(len(PARTS), np.nan), parts[2]["start_s"])
-    known = {"stages": "scored" if night["n_staged"] else "predicted", "irregular_share": hrv.irregular_share}
+    known = {"stages": source or "predicted", "irregular_share": hrv.irregular_share}
     return values | known | {"doubt": hrv.doubt}
