@@ -19,7 +19,7 @@ from hypnobeat.steps import hrv, ingest as ingesting, predict as predicting
 from hypnobeat.steps.models import BUILT_IN
 from hypnobeat.store.cohort import Cohort, cohort_names
 from hypnobeat.store.people import SameNames
-from hypnobeat.studies.saved import SavedResult, all_results
+from hypnobeat.studies.saved import SavedResult, all_results, read_table
 from hypnobeat.workspace import Workspace
 
 Place = str | os.PathLike[str] | None
@@ -278,8 +278,12 @@ def load_result(study: str, *cohorts: Names, workspace: Place = None) -> StudyRe
 def _opened(workspace: Workspace, folder: Path, saved: SavedResult) -> StudyResult:
     from hypnobeat.steps.staleness import why_stale
 
-    files = [folder / exhibit.file for exhibit in saved.exhibits]
-    tables = {path.stem: pd.read_csv(path) for path in files if path.suffix == ".csv" and path.stat().st_size > 1}
+    files = {folder / exhibit.file: exhibit for exhibit in saved.exhibits}
+    tables = {
+        path.stem: read_table(folder, exhibit)
+        for path, exhibit in files.items()
+        if path.suffix == ".csv" and path.stat().st_size > 1
+    }
     figures = {path.stem: path for path in files if path.suffix == ".png"}
     stale = why_stale(workspace, saved)
     return StudyResult(saved.summary, saved.metrics, tables, figures, saved.simulated, stale, saved.run_id)

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
+from pandas.api.types import infer_dtype
 from pydantic import BaseModel
 
 from hypnobeat.beats.pulse import has_beats
 from hypnobeat.errors import InputError
 from hypnobeat.evaluation.tables import table_cells
-from hypnobeat.exports import replacing, write_csv
+from hypnobeat.exports import replacing, spreadsheet_safe, write_csv
 from hypnobeat.plotting import png
 from hypnobeat.schema import Values
 from hypnobeat.settings import digest
@@ -24,7 +25,7 @@ from hypnobeat.studies.base import Exhibit, Result, Variant
 from hypnobeat.studies.data import StudyData
 
 COMPARISON = "compare"
-"""Stands where a study has its name."""
+"""A comparison is saved as a study of this name."""
 
 _FILE = "result.json"
 _MAX_ROWS_SHOWN = 200
@@ -54,6 +55,8 @@ class SavedExhibit(BaseModel):
     headings: list[str] = []
     rows: list[list[str]] = []
     more_rows: int = 0
+    text_columns: list[str] = ["cohort", "record", "subject"]
+    """The columns of a table that hold text, which CSV cannot say. Earlier releases did not note them."""
 
 
 class SavedResult(BaseModel):
@@ -167,6 +170,12 @@ def save_result(folder: Path, result: Result, data: StudyData, known: Mapping[st
     return saved
 
 
+def delete_result(folder: Path) -> None:
+    """The index goes first, so that a kill leaves no half of a result."""
+    (folder / _FILE).unlink(missing_ok=True)
+    shutil.rmtree(folder)
+
+
 def night_label(nights: pd.DataFrame, night: int, inputs: ResultInputs) -> str:
     record = nights.at[night, "record"]
     return f"{nights.at[night, 'cohort']}/{record}" if len(inputs.cohorts) > 1 else str(record)
@@ -185,4 +194,24 @@ def _save_exhibit(exhibit: Exhibit, folder: Path) -> SavedExhibit:
         return SavedExhibit(file=file, **described)
     write_csv(content, folder / (file := f"tables/{exhibit.name}.csv"))
     more_rows = max(0, len(content) - _MAX_ROWS_SHOWN)
+    described["text_columns"] = [
+        str(name) for name, cells in content.items() if infer_dtype(cells.to_numpy()) == "string"
+    ]
     return SavedExhibit(file=file, more_rows=more_rows, **described | table_cells(content.head(_MAX_ROWS_SHOWN)))
+
+
+def read_table(folder: Path, exhibit: SavedExhibit) -> pd.DataFrame:
+    """A saved table as the study gave it: record 001 stays text, and no apostrophe shields it from a spreadsheet."""
+    headings = pd.read_csv(folder / exhibit.file, nrows=0).columns
+    texts = [name for name in headings if _unshielded(name) in exhibit.text_columns]
+    table = pd.read_csv(folder / exhibit.file, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""])
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(_unshielded)
+    return table.rename(columns=_unshielded)
+
+
+def _unshielded(cell: object) -> object:
+    """The text as it was before `spreadsheet_safe`. An apostrophe that is its own stays."""
+    if isinstance(cell, str) and cell.startswith("'") and spreadsheet_safe(pd.DataFrame([cell[1:]])).iat[0, 0] == cell:
+        return cell[1:]
+    return cell
