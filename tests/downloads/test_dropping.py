@@ -14,7 +14,6 @@ from hypnobeat.downloads.ledger import Ledger
 from hypnobeat.readers.cohorts.catalog import ADAPTERS
 from hypnobeat.readers.formats import edf
 from hypnobeat.steps import fetch
-from hypnobeat.steps.ingest import IngestSettings
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.writer import TableWriter
 from support.commands import cli
@@ -30,7 +29,6 @@ def run(workspace, cluster, shhs, monkeypatch):
     monkeypatch.setattr(fetch, "NIGHTS_PER_BATCH", 2)
 
     def own(drop_signals=True, settings=None, **options):
-        settings = IngestSettings(**settings or {})
         return fetch.fetch_and_ingest(workspace, cluster, "c", "shhs1", settings, drop_signals=drop_signals, **options)
 
     return own
@@ -56,8 +54,8 @@ def test_few_signals_are_on_disk_at_once_and_the_store_is_the_same(workspace, ru
     assert max(at_once) < 2 and signals(folder) == []
     cli("ingest", "whole", shhs_files, "--format", "shhs1")
     whole = Cohort.named(workspace, "whole").nights().rows
-    assert {row.record: replace(row, stamp="") for row in nights(workspace).rows} == {
-        row.record: replace(row, stamp="") for row in whole
+    assert {row.record: replace(row, stamp="", origin=None) for row in nights(workspace).rows} == {
+        row.record: replace(row, stamp="", origin=None) for row in whole
     }
     assert hypnobeat.open_cohort("c").simulated.values.tolist() == [1] * 7
 
@@ -202,7 +200,7 @@ def test_physionets_signals_are_dropped_too(workspace, cluster, host, shhs_files
         wfdb.wrsamp(Path(path).stem, 125, ["mV"], ["ECG"], ecg, fmt=["16"], write_dir=str(tmp_path))
         host.offer(tmp_path)
     for done in (1, 0):
-        outcome = fetch.fetch_and_ingest(workspace, cluster, "c", source, IngestSettings(), drop_signals=True)
+        outcome = fetch.fetch_and_ingest(workspace, cluster, "c", source, drop_signals=True)
         assert outcome.counts == {"done": done, "skipped": 1 - done, "failed": 0}
         assert len(host.downloaded(Path(path).name)) == done
         assert not (workspace.downloads(source) / path).exists()
@@ -215,5 +213,5 @@ def test_a_real_night_gets_from_its_name_to_the_store(workspace, cluster, host, 
         host.files = {"MMASH.zip": Path(packed).read_bytes()}
     else:
         host.offer(real_data / source)
-    assert fetch.fetch_and_ingest(workspace, cluster, "c", source, IngestSettings(), limit=1).done == [record]
+    assert fetch.fetch_and_ingest(workspace, cluster, "c", source, limit=1).done == [record]
     assert cli("verify", "c", "--json").json["cohorts"]["c"]["compared"] == 1

@@ -11,7 +11,6 @@ from hypnobeat.errors import HypnobeatError
 from hypnobeat.flows import source
 from hypnobeat.flows.pipeline import Pipeline, read_pipeline
 from hypnobeat.flows.schemas import schemas
-from hypnobeat.steps.ingest import IngestSettings
 from support.commands import cli
 
 ROOT = Path(__file__).parents[2]
@@ -131,7 +130,7 @@ def test_a_cohort_is_downloaded_unless_it_was_stored_from_a_folder(workspace, cl
     monkeypatch.setattr(source, "fetch_and_ingest", lambda *given, **options: asked.append((*given[2:], options)))
     pilot = Pipeline(cohort="pilot", format="SHHS1", limit=2, drop_signals=True)
     source.store_recordings(source.with_source(pilot, workspace, ""), workspace, cluster)
-    assert asked == [("pilot", "shhs1", IngestSettings(), {"records": [], "limit": 2, "drop_signals": True})]
+    assert asked == [("pilot", "shhs1", {}, {"records": [], "limit": 2, "drop_signals": True})]
 
     cli("ingest", "shhs1", simulated, "--format", "folder")
     planned = source.with_source(read_pipeline(ROOT / "flows" / "shhs1.toml"), workspace, "")

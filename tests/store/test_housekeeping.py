@@ -6,13 +6,19 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
+from filelock import FileLock, Timeout
 from hypothesis import settings, strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
 
 import hypnobeat
+from hypnobeat.downloads.ledger import Ledger
+from hypnobeat.flows.pipeline import read_pipeline
+from hypnobeat.flows.source import store_recordings, with_source
 from hypnobeat.simulator.cohort import write_folder
+from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.files import Folder
 from support.commands import cli
+from support.leavers import delete, files_that_name, rename
 from support.stores import store_files
 
 
@@ -21,11 +27,6 @@ def spare_nights(tmp_path_factory):
     folder = tmp_path_factory.mktemp("spare")
     write_folder(folder, nights=16, seed=3, hours=0.2)
     return folder
-
-
-def rename(folder, old, new):
-    for path in folder.glob(f"{old}.*"):
-        path.rename(path.with_name(path.name.replace(old, new, 1)))
 
 
 def records(cohort="lab"):
@@ -77,8 +78,7 @@ def test_any_history_ends_as_a_fresh_workspace_would(spare_nights, tmp_path):
             if by_command:
                 self.update(prune=False)
                 self.run("remove", "lab", "--record", name, "--yes")
-            for path in self.files.glob(f"{name}.*"):
-                path.unlink()
+            delete(self.files, name)
 
         @rule(shortest=st.sampled_from([300, 750]))
         def change_settings(self, shortest):
@@ -114,6 +114,48 @@ def test_renamed_nights_take_the_place_of_their_old_records(workspace, recording
     assert records() == ["p1", *(f"sim000{number}" for number in range(2, 7))]
 
 
+@pytest.mark.parametrize("options", [[], ["--prune"]], ids=["plain", "pruning"])
+@pytest.mark.parametrize(("left_behind", "lost"), [("sim0001.events.csv", "events"), ("subjects.csv", "age")])
+def test_a_night_that_is_renamed_in_part_loses_nothing(workspace, recordings, left_behind, lost, options):
+    cli("ingest", "lab", recordings)
+    content = (recordings / left_behind).read_bytes()
+    rename(recordings, "sim0001", "p1")
+    renamed = (recordings / left_behind.replace("sim0001", "p1")).rename(recordings.with_name("renamed"))
+    (recordings / left_behind).write_bytes(content)
+    told = cli("ingest", "lab", recordings, *options).err
+    assert {"p1", "sim0001"} <= set(records()) and lost in told.partition("p1 is the same night, but lacks")[2]
+    (recordings / left_behind).unlink()
+    renamed.rename(recordings / left_behind.replace("sim0001", "p1"))
+    cli("ingest", "lab", recordings, *options)
+    assert "sim0001" not in records()
+
+
+def is_locked(workspace):
+    try:
+        with FileLock(Path(workspace.store_url, "lab", ".lock"), timeout=0):
+            return False
+    except Timeout:
+        return True
+
+
+def test_pruning_is_decided_while_no_other_run_can_write(workspace, recordings, monkeypatch):
+    """Otherwise a night that another run stores in between is taken for one whose files are gone."""
+    cli("ingest", "lab", recordings)
+    delete(recordings, "sim0003")
+    real, held = Ledger.dropped_records, []
+    monkeypatch.setattr(Ledger, "dropped_records", lambda self: held.append(is_locked(workspace)) or real(self))
+    assert cli("ingest", "lab", recordings, "--prune", "--json").json["removed"] == 1
+    assert len(held) > 1 and all(held)
+
+
+def test_a_cohorts_folder_is_deleted_while_no_other_run_can_write(workspace, recordings, monkeypatch):
+    cli("ingest", "lab", recordings)
+    real, held = Folder.remove_all, []
+    monkeypatch.setattr(Folder, "remove_all", lambda self: held.append(is_locked(workspace)) or real(self))
+    cli("remove", "lab", "--yes")
+    assert held and all(held) and not Path(workspace.store_url, "lab").exists()
+
+
 def test_a_copy_counts_once_within_and_across_cohorts(workspace, recordings):
     cli("ingest", "other", recordings)
     for path in recordings.glob("sim0001.*"):
@@ -125,15 +167,19 @@ def test_a_copy_counts_once_within_and_across_cohorts(workspace, recordings):
     assert hypnobeat.stage_summary(hypnobeat.open_cohort("lab", "other"), "rmssd")["subjects"].max() == 6
 
 
-def test_a_withdrawn_participant_leaves_no_trace_in_the_store(workspace, recordings):
+def test_a_removed_record_leaves_no_trace_in_the_workspace(workspace, recordings):
     rename(recordings, "sim0002", "leaver")
     for command in (["ingest", "lab", recordings], ["predict", "staging", "lab"], ["hrv", "lab"]):
         assert cli(*command).status == 0
+    assert Cohort.named(workspace, "lab").nights().records()["leaver"]["age"] > 0
     assert cli("remove", "lab", "--record", "leaver").status == 2 and "leaver" in records()
     assert cli("remove", "lab", "--record", "leaver", "--yes").status == 0
-    files = store_files(workspace)
-    assert not any(b"leaver" in content for content in files.values()) and len(records()) == 5
-    assert sum("/rr/c." in name for name in files) == sum("/p_W/c." in name for name in files) == 5
+    assert files_that_name(workspace.root, ["leaver"]) == [] and len(records()) == 5
+    # A plain Zarr reader sees all that the arrays hold, whatever the manifest says.
+    nights = xr.open_zarr(f"{workspace.store_url}/lab/nights.zarr")
+    stages = xr.open_zarr(f"{workspace.store_url}/lab/predictions/staging.zarr")
+    assert nights.rr.notnull().any("beat").sum() == stages.p_W.notnull().any("epoch").sum() == 5
+    assert nights.age.notnull().sum() == 5
     assert cli("verify").status == 0
     assert cli("remove", "lab", "--yes").status == 0
     assert not store_files(workspace) and hypnobeat.list_cohorts() == []
@@ -180,8 +226,7 @@ def test_a_removal_killed_at_any_step_is_finished_by_running_it_again(workspace,
 
 def test_only_pruning_removes_a_night_whose_files_are_gone(workspace, recordings):
     cli("ingest", "lab", recordings)
-    for path in recordings.glob("sim0003.*"):
-        path.unlink()
+    delete(recordings, "sim0003")
     cli("ingest", "lab", recordings)
     assert "sim0003" in records()
     assert cli("ingest", "lab", recordings, "--prune", "--json").json["removed"] == 1
@@ -196,9 +241,11 @@ def test_another_folders_nights_of_the_same_name_are_named_as_replaced(workspace
     assert len(records()) == 6
 
 
-def test_a_plain_ingest_keeps_the_cohorts_settings(workspace, recordings):
+def test_a_plain_ingest_and_a_pipeline_file_keep_the_cohorts_settings(workspace, cluster, recordings, tmp_path):
     cli("ingest", "lab", recordings, "--set", "cleaning.shortest=700", "--channel", "II")
     assert cli("ingest", "lab", recordings, "--json").json["skipped"] == 6
+    (file := tmp_path / "lab.toml").write_text("cohort = 'lab'\npath = 'recordings'")
+    assert len(store_recordings(with_source(read_pipeline(file), workspace, ""), workspace, cluster).skipped) == 6
     assert hypnobeat.open_cohort("lab").attrs["settings"]["cleaning"]["shortest"] == 700
 
 
@@ -224,7 +271,7 @@ def test_an_emptied_manifest_loses_nothing(workspace, recordings):
 def test_a_lost_cohort_hides_no_other(workspace, recordings):
     for name in ("lab", "lost"):
         cli("ingest", name, recordings)
-    for path in Path(workspace.store_url, "lost/nights.zarr").glob(".manifest*"):
+    for path in Path(workspace.store_url, "lost/nights.zarr").glob("*manifest*"):
         path.write_bytes(b"")
     assert cli("status", "--json").json["cohorts"]["lab"]["records"] == 6
     assert cli("remove", "lost", "--yes").status == 0

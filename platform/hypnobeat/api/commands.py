@@ -74,9 +74,8 @@ def ingest(
     {'skipped': 6}
     """
     place = Workspace.locate(workspace)
-    chosen = ingesting.settings_for(place, cohort, settings or {}, "settings")
     with _cluster(place, workers) as cluster:
-        outcome = ingesting.ingest(place, cluster, cohort, Path(path), format, chosen, prune=prune)
+        outcome = ingesting.ingest(place, cluster, cohort, Path(path), format, settings, prune=prune)
     kinds = ("done", "skipped", "failed", "removed")
     rows = [(record, kind, outcome.failed.get(record, "")) for kind in kinds for record in getattr(outcome, kind)]
     return pd.DataFrame(sorted(rows), columns=["record", "outcome", "reason"]).set_index("record")

@@ -3,7 +3,7 @@
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +11,9 @@ from hypnobeat.cli import options
 from hypnobeat.cluster import Cluster
 from hypnobeat.console import say
 from hypnobeat.workspace import Workspace
+
+if TYPE_CHECKING:
+    from hypnobeat.store.people import SameNames
 
 
 @click.command()
@@ -88,30 +91,59 @@ def ingest(
     from hypnobeat.steps import ingest as step
 
     given = {"detect": detect, "channel": channel, "fs": fs, "timezone": timezone}
-    settings = settings | {name: None if value == "" else value for name, value in given.items() if value is not None}
-    chosen = step.settings_for(workspace, cohort, settings, "--set")
-    options.finish(step.ingest(workspace, cluster, cohort, path, format, chosen, prune=prune).counts, as_json)
+    settings = settings | {name: value for name, value in given.items() if value is not None}
+    outcome = step.ingest(workspace, cluster, cohort, path, format, settings, prune=prune, where="--set")
+    options.finish(outcome.counts, as_json)
 
 
 @click.command()
 @click.argument("cohort")
 @click.option("--record", "records", metavar="NAME", multiple=True, help="Only this record; may be repeated.")
+@click.option("--subject", metavar="NAME", help="All of this person's nights, in any cohort. They then stay out.")
+@click.option("--purge", is_flag=True, help="Also delete the results, runs, models and reports that rest on them.")
+@click.option("--undo", is_flag=True, help="With --subject: let the next ingest store the person's nights again.")
 @click.option("--yes", is_flag=True, help="Do not ask first.")
+@options.same_names_option
 @options.workspace_option()
 @options.json_option
-def remove(cohort: str, records: tuple[str, ...], yes: bool, workspace: Workspace, as_json: bool) -> None:
-    """Remove a cohort or some of its records, with their features and predictions.
+def remove(
+    cohort: str,
+    records: tuple[str, ...],
+    subject: str | None,
+    purge: bool,
+    undo: bool,
+    yes: bool,
+    same_names: "SameNames",
+    workspace: Workspace,
+    as_json: bool,
+) -> None:
+    """Remove a cohort, some of its records, or a person who withdrew, with their features and predictions.
 
-    It names the results, reports and models that still rest on them. Source files are never touched.
+    It names the results, reports and models that still rest on them. --purge deletes those, now or in a later
+    call. Source files are never touched. After a kill, the same command finishes the work.
     """
     from hypnobeat.steps import remove as step
+    from hypnobeat.steps.removal import Request
 
-    count = len(set(records) or step.chosen_rows(workspace, cohort, records))
+    if subject is not None and records:
+        raise click.UsageError("Give --subject or --record, but not both.")
+    if undo:
+        if subject is None or purge:
+            raise click.UsageError("--undo needs --subject, and cannot go with --purge.")
+        step.readmit(workspace, cohort, subject)
+        if as_json:
+            options.print_json({"readmitted": subject})
+        return
+    request = Request(cohort, records, subject, same_names, purge)
+    count = step.preview(workspace, request)
     if not yes:
+        what = f"{count:,} records of {cohort}" if subject is None else f"{subject}, with {count:,} records"
+        if purge:
+            what += ", and delete all that is listed for good"
         if not sys.stdin.isatty():
-            raise click.UsageError(f"This would remove {count:,} records of {cohort}. Add --yes to go ahead.")
-        click.confirm(f"Remove {count:,} records of {cohort}?", abort=True, err=True)
-    found = step.remove(workspace, cohort, records)
+            raise click.UsageError(f"This would remove {what}. Add --yes to go ahead.")
+        click.confirm(f"Remove {what}?", abort=True, err=True)
+    found = step.remove(workspace, request)
     if as_json:
         options.print_json(found)
 

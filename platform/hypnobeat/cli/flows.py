@@ -43,7 +43,7 @@ def run(
     redoes only what has changed. With a pipeline file, options take the place of the file's keys.
     """
     from hypnobeat.flows.pipeline import Pipeline, read_pipeline
-    from hypnobeat.flows.source import stored_provenance, with_source
+    from hypnobeat.flows.source import with_source
 
     where = "hypnobeat run"
     changes = {key: value for key, value in given.items() if value}
@@ -54,9 +54,7 @@ def run(
     if target.lower().endswith(".toml"):
         pipeline, where = read_pipeline(Path(target)), target
     else:
-        # A plain rerun keeps the settings under which the cohort was ingested.
-        stored = stored_provenance(workspace, target)
-        pipeline = Pipeline.parse({"cohort": target, "ingest": stored.get("settings", {})}, where)
+        pipeline = Pipeline.parse({"cohort": target}, where)
     pipeline = with_source(pipeline.changed(changes, "hypnobeat run"), workspace, where)
 
     def prepare(cluster: Cluster) -> "Pipeline":

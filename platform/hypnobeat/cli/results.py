@@ -1,6 +1,7 @@
 """Commands that show what is there."""
 
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -45,9 +46,11 @@ def _status_lines(name: str, status: dict[str, Any]) -> list[str]:
         f"{title}: {status['records']:,} records, {status['subjects']:,} subjects, "
         f"{status['beats']:,} beats, {status['staged_epochs']:,} staged epochs",
         f"  store: {status['store']}",
+        *_origin_lines(status),
         *(f"  failed: {record}: {reason}" for record, reason in status["failed"].items()),
         *(f"  warning: {record}: {text}" for record, text in status["warnings"].items()),
         *(f"  counted once: {record} is the same night as {kept}" for record, kept in status["copies"].items()),
+        *(f"  one person: {one} is nearly the same night as {other}" for one, other in status["near_copies"].items()),
         *(f"  absent: {record}: {reason}" for record, reason in list(status["absent"].items())[:10]),
         *(f"  to be read again: {record}" for record in status["interrupted"]),
     ]
@@ -64,6 +67,16 @@ def _status_lines(name: str, status: dict[str, Any]) -> list[str]:
         state = f"stale, since {study['why_stale']}" if study["stale"] else "current"
         title = f"comparison of {study['title']}" if study["study"] == "compare" else f"study {study['study']}"
         lines.append(f"  {title} on {' + '.join(study['cohorts'])}: {state}, {run}")
+    return lines
+
+
+def _origin_lines(status: dict[str, Any]) -> list[str]:
+    counts: Counter[str] = Counter()
+    for origin in status["origins"]:
+        counts[origin["folder"]] += origin["records"]
+    lines = [f"  from {folder}: {count:,} records" for folder, count in counts.items()] if len(counts) > 1 else []
+    if status["mixture_warning"]:
+        lines.append(f"  warning: {status['mixture_warning']}")
     return lines
 
 

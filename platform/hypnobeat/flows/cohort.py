@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
@@ -32,6 +31,7 @@ from hypnobeat.steps.report import write_report
 from hypnobeat.steps.results import StudyRun
 from hypnobeat.steps.study import run_study
 from hypnobeat.studies.catalog import all_studies
+from hypnobeat.tracking.prefect_history import artifact_key
 from hypnobeat.workspace import Workspace, path_name
 
 T = TypeVar("T")
@@ -170,7 +170,7 @@ def _step(summary: Summary, name: str, work: Callable[[], T]) -> T:
 
 
 def _publish(summary: Summary, workspace: Workspace) -> State:
-    key = "-".join(re.findall("[a-z0-9]+", f"cohort {path_name(summary.cohort)}".lower()))
+    key = artifact_key(summary.cohort)
     create_markdown_artifact(summary.markdown(workspace), key=key, description=summary.headline)
     if summary.errors:
         return Failed(message=summary.headline)

@@ -59,6 +59,7 @@ class Pipeline(Settings):
     timezone: str = "UTC"
     """The schedule's time zone, such as Europe/Dublin."""
     ingest: IngestSettings = IngestSettings()
+    """How the recordings are read and cleaned. A stored cohort keeps the settings that are not given."""
     features: list[WindowFeatures] = Field([])
     """Sets of features to store, besides the default set and those that the studies need."""
     hrv_bands: Bands = STANDARD_BANDS

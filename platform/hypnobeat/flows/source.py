@@ -43,25 +43,22 @@ def with_source(pipeline: Pipeline, workspace: Workspace, where: str) -> Pipelin
         for key in ("records", "limit"):
             if getattr(pipeline, key):
                 raise HypnobeatError(f"{where}: '{key}' is for downloads, and this cohort is read from {path}.")
-    reading = pipeline.ingest
-    # The default rule for spikes has changed, and a cohort keeps the one that it was stored under.
-    if "spikes" not in reading.cleaning.model_fields_set and (stored := stored_provenance(workspace, pipeline.cohort)):
-        cleaning = reading.cleaning.model_copy(update={"spikes": stored["settings"]["cleaning"]["spikes"]})
-        reading = reading.model_copy(update={"cleaning": cleaning})
-    return pipeline.model_copy(update={"path": path, "format": format, "ingest": reading})
+    return pipeline.model_copy(update={"path": path, "format": format})
 
 
 def store_recordings(pipeline: Pipeline, workspace: Workspace, cluster: Cluster) -> Outcome:
-    """It takes a pipeline that `with_source` gave."""
+    """Ingest or download the cohort of a pipeline whose source `with_source` has settled."""
+    # The cohort keeps every setting that the pipeline does not give.
+    given = pipeline.ingest.model_dump(exclude_unset=True)
     if pipeline.path is not None:
-        return ingest(workspace, cluster, pipeline.cohort, pipeline.path, pipeline.format, pipeline.ingest)
+        return ingest(workspace, cluster, pipeline.cohort, pipeline.path, pipeline.format, given)
     assert pipeline.format is not None
     return fetch_and_ingest(
         workspace,
         cluster,
         pipeline.cohort,
         pipeline.format,
-        pipeline.ingest,
+        given,
         records=pipeline.records,
         limit=pipeline.limit,
         drop_signals=pipeline.drop_signals,
@@ -70,6 +67,5 @@ def store_recordings(pipeline: Pipeline, workspace: Workspace, cluster: Cluster)
 
 def pooled(pipeline: Pipeline, name: str, workspace: Workspace) -> Pipeline:
     """How one of the pipeline's further cohorts is stored: under its own settings, from its own source."""
-    settings = stored_provenance(workspace, name).get("settings", {})
-    values = {"cohort": name, "ingest": settings, "drop_signals": pipeline.drop_signals}
+    values = {"cohort": name, "drop_signals": pipeline.drop_signals}
     return with_source(Pipeline.parse(values, "'pool'"), workspace, "'pool'")

@@ -15,7 +15,8 @@ from hypnobeat.models.base import Model
 from hypnobeat.models.builtin import BUILTIN
 from hypnobeat.models.by_period import PeriodModel
 from hypnobeat.sleep.periods import SleepPeriods
-from hypnobeat.steps.models import BUILT_IN, load_builtin
+from hypnobeat.steps.dependents import LEARNT_FROM_WITHDRAWN, is_barred
+from hypnobeat.steps.models import BUILT_IN, barred_error, load_builtin
 from hypnobeat.store.cohort import Cohort, cohort_names
 from hypnobeat.store.copies import originals
 from hypnobeat.store.files import StoreError
@@ -36,8 +37,12 @@ _MIN_SUBJECTS = 4
 def choose_champion(client: "MlflowClient", workspace: Workspace, cluster: Cluster, name: str, version: str) -> None:
     """Give the alias to `version` if nothing else serves its nights, or if it beats what does."""
     challenger = registry.load(client, workspace, name, version)
+    if is_barred(workspace, challenger.run_id, challenger.card):
+        registry.retire(client, name, version, LEARNT_FROM_WITHDRAWN)
+        say(f"Model {name}: version {version} may not be used: {LEARNT_FROM_WITHDRAWN} while it was trained.")
+        return
     holder: Registered | None = None
-    vacancy = "it is the first version"
+    vacancy = "it is the first version" if version == "1" else "no other version is the champion"
     try:
         holder = registry.load(client, workspace, name)
     except registry.NoModelError:
@@ -46,6 +51,9 @@ def choose_champion(client: "MlflowClient", workspace: Workspace, cluster: Clust
         vacancy = f"version {error.version} can no longer be loaded"
         say(f"Model {name}: {vacancy}, and is the champion no more.")
         registry.remove_champion(client, name)
+    if holder and is_barred(workspace, holder.run_id, holder.card):
+        registry.retire(client, name, holder.version, LEARNT_FROM_WITHDRAWN)
+        holder = None
     if holder and holder.card.simulated and not challenger.card.simulated:
         vacancy = f"version {holder.version} was trained on simulated nights"
         holder = None
@@ -71,7 +79,10 @@ def promote_by_hand(workspace: Workspace, name: str, version: str) -> None:
             load_builtin(name)
             registry.remove_champion(client, name)
         else:
-            version = str(registry.find_version(client, name, version).version)
+            chosen = registry.load(client, workspace, name, version)
+            version = chosen.version
+            if is_barred(workspace, chosen.run_id, chosen.card):
+                raise barred_error(name, version)
             registry.promote(client, name, version, "promoted by hand")
     say(f"Model {name}: {_title(version)} is the champion.")
 

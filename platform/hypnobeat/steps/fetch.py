@@ -1,8 +1,8 @@
 """Downloading a cohort, alone or straight into the store."""
 
-import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from hypnobeat.cluster import Cluster
 from hypnobeat.console import say
@@ -10,14 +10,19 @@ from hypnobeat.downloads.catalog import SOURCES, source_name
 from hypnobeat.downloads.downloads import Downloads
 from hypnobeat.downloads.remote import RemoteFile, RemoteNight
 from hypnobeat.night import Recording
+from hypnobeat.readers.cohorts.adapter import Adapter
 from hypnobeat.readers.cohorts.catalog import ADAPTERS
-from hypnobeat.steps.ingest import Ingestion, IngestSettings, ingesting
+from hypnobeat.steps.ingest import Ingestion, ingesting, settings_for
+from hypnobeat.steps.ingest_warnings import warn_about_nights
+from hypnobeat.steps.kept_out import KeptOut
 from hypnobeat.steps.outcome import Outcome
+from hypnobeat.store.cohort import Cohort
 from hypnobeat.workspace import Workspace
 
 NIGHTS_PER_BATCH = 8
 # A failed night keeps its signal, so a wrong setting would otherwise fill the disk.
 MAX_FAILED_BATCHES_IN_A_ROW = 3
+_SHARE_UNCOMMITTED = 0.05
 
 
 def fetch(
@@ -26,7 +31,8 @@ def fetch(
     """Download what the chosen nights need. A night is done if any of its files had to be downloaded."""
     source, outcome = source_name(source), Outcome()
     with Downloads(workspace.downloads(source)) as downloads:
-        nights = _choose(downloads, source, records, limit, detect)
+        kept_out = KeptOut(workspace, source, downloads.folder, [])
+        nights = kept_out.to_download(_choose(downloads, source, records, limit, detect))
         files = [file for night in nights.values() for file in night.files]
         say(f"Fetching {source} into {downloads.folder}: {_amount(files)}")
         transfers = downloads.fetch(files)
@@ -38,15 +44,16 @@ def fetch(
         else:
             outcome.skipped.append(record)
     outcome.tell(f"Download of {source}")
+    kept_out.tell()
     return outcome
 
 
 def fetch_and_ingest(
     workspace: Workspace,
     cluster: Cluster,
-    cohort: str,
+    name: str,
     source: str,
-    settings: IngestSettings,
+    given: Mapping[str, Any] | None = None,
     *,
     records: Sequence[str] = (),
     limit: int | None = None,
@@ -57,31 +64,43 @@ def fetch_and_ingest(
     With `drop_signals`, each signal file that Hypnobeat downloaded is deleted once its night is in the store.
     """
     source = source_name(source)
-    adapter, folder = ADAPTERS[source], workspace.downloads(source)
+    cohort, adapter, folder = Cohort.named(workspace, name), ADAPTERS[source], workspace.downloads(source)
     with Downloads(folder) as downloads:
-        nights = _choose(downloads, source, records, limit, settings.detect)
-        with ingesting(workspace, cluster, cohort, folder, adapter, settings) as ingestion:
-            scoring = [file for night in nights.values() for file in (*night.labels, *night.beats)]
-            say(f"Fetching {source} into {folder}")
-            transfers = downloads.fetch(scoring)
-            signals = {folder / file.path: file for night in nights.values() for file in night.signals}
-            with downloads.standing_in(list(signals.values())):
-                listing = adapter.find(folder, settings)
-
-            # Adapters may spell a record in another letter case than the host.
-            listed = {recording.record.lower(): recording for recording in listing.recordings}
-            recordings = []
-            for record, night in nights.items():
-                recording = listed.get(record.lower())
-                if problem := transfers.problem(night.files):
-                    ingestion.fail(recording.record if recording else record, problem)
-                elif recording:
-                    recordings.append(recording)
-            _Conveyor(downloads, ingestion, signals, drop_signals).store(
-                sorted(recordings, key=lambda recording: recording.record)
-            )
-            ingestion.account(listing, folder)
+        detect = settings_for(cohort, given, "settings").detect
+        nights = _choose(downloads, source, records, limit, detect)
+        with cohort.lock():
+            # Another run may have changed the settings while this one waited for the lock.
+            settings = settings_for(cohort, given, "settings")
+            if settings.detect != detect:
+                nights = _choose(downloads, source, records, limit, settings.detect)
+            with ingesting(workspace, cluster, cohort, folder, adapter, settings) as ingestion:
+                say(f"Fetching {source} into {folder}")
+                _store(downloads, ingestion, adapter, ingestion.kept_out.to_download(nights), drop_signals)
+    warn_about_nights(workspace, cohort, ingestion.outcome)
     return ingestion.outcome
+
+
+def _store(
+    downloads: Downloads, ingestion: Ingestion, adapter: Adapter, nights: Mapping[str, RemoteNight], drop_signals: bool
+) -> None:
+    folder = downloads.folder
+    transfers = downloads.fetch([file for night in nights.values() for file in (*night.labels, *night.beats)])
+    signals = {folder / file.path: file for night in nights.values() for file in night.signals}
+    with downloads.standing_in(list(signals.values())):
+        listing = adapter.find(folder, ingestion.method.settings)
+
+    # Adapters may spell a record in another letter case than the host.
+    listed = {recording.record.lower(): recording for recording in ingestion.kept_out.admitted(listing).recordings}
+    recordings = []
+    for record, night in nights.items():
+        recording = listed.get(record.lower())
+        if problem := transfers.problem(night.files):
+            ingestion.fail(recording.record if recording else record, problem)
+        elif recording:
+            recordings.append(recording)
+    recordings.sort(key=lambda recording: recording.record)
+    _BatchedIngest(downloads, ingestion, signals, drop_signals).store(recordings)
+    ingestion.finish(listing)
 
 
 def _choose(
@@ -98,7 +117,7 @@ def _amount(files: Sequence[RemoteFile]) -> str:
     return f"{len(files):,} files" + (f", {sum(sizes) / 1e6:,.1f} MB" if len(sizes) == len(files) else "")
 
 
-class _Conveyor:
+class _BatchedIngest:
     """Takes nights through download, conversion and the deletion of their signals, a few at a time."""
 
     def __init__(
@@ -107,7 +126,6 @@ class _Conveyor:
         self._downloads, self._ingestion = downloads, ingestion
         self._signals, self._drop_signals = signals, drop_signals
         self._uncommitted: list[Recording] = []
-        self._commit_due = 0.0
 
     def store(self, recordings: Sequence[Recording]) -> None:
         at_hand, remote, current = [], [], []
@@ -158,16 +176,15 @@ class _Conveyor:
         self._ingestion.convert(recordings)
         stored = [recording for recording in recordings if recording.record not in self._ingestion.outcome.failed]
         self._uncommitted += stored
-        # A commit rewrites the manifest, so commits grow rarer with the cohort and stay a small share of the work.
-        has_grown = 20 * len(self._uncommitted) >= len(self._ingestion.writer.table.rows)
-        if self._drop_signals and stored and (has_grown or time.monotonic() > self._commit_due):
+        # A signal is deleted only once its night is committed, so waiting for the writer costs room on the disk.
+        writer = self._ingestion.writer
+        has_grown = len(self._uncommitted) >= _SHARE_UNCOMMITTED * len(writer.table.rows)
+        if self._drop_signals and stored and (has_grown or writer.is_due):
             self._commit()
         return len(stored)
 
     def _commit(self) -> None:
-        started = time.monotonic()
         self._ingestion.writer.commit()
-        self._commit_due = (finished := time.monotonic()) + 30 * (finished - started)
         self._drop(self._uncommitted)
         self._uncommitted = []
 

@@ -1,77 +1,108 @@
-"""After an ingest: nights that were renamed, are gone, or are there twice."""
+"""After an ingest: removing the nights that were renamed or are gone."""
 
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from hypnobeat.console import say, say_reasons
+from hypnobeat import schema
+from hypnobeat.console import say_reasons
 from hypnobeat.downloads.ledger import Ledger
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.night import Listing, Reading
 from hypnobeat.readers.cohorts.adapter import Adapter
-from hypnobeat.steps.outcome import Outcome
-from hypnobeat.store.cohort import Cohort, cohort_names
-from hypnobeat.store.copies import copies, label_count
-from hypnobeat.store.files import StoreError
-from hypnobeat.store.rows import reading_warnings
-from hypnobeat.store.table import Table
-from hypnobeat.workspace import Workspace
+from hypnobeat.steps.origins import by_origin, nights_text
+from hypnobeat.store.cohort import Cohort
+from hypnobeat.store.rows import Row
+from hypnobeat.store.writer import TableWriter
+
+_NO_ATTRIBUTES = {"subject", "reading_warning", "questionnaire_problem"} | {
+    variable.name for variable in schema.NIGHT_SUMMARY
+}
 
 
-def clear_away(
-    workspace: Workspace, cohort: Cohort, adapter: Adapter, reading: Reading, listing: Listing, prune: bool
-) -> list[str]:
-    """Remove the records whose files are gone: all if `prune`, and else those that live on under a new name."""
+def remove_renamed_and_gone(
+    cohort: Cohort, adapter: Adapter, reading: Reading, listing: Listing, prune: bool
+) -> tuple[list[Row], list[Row]]:
+    """Remove the records that live on under a new name, and with `prune` those whose files are gone.
+
+    The caller holds the lock. It returns the rows of both kinds.
+    """
     table = cohort.nights()
-    nights, listed = table.records(), {recording.record for recording in listing.recordings}
-    present = {night.row.fingerprint: night for record, night in nights.items() if record in listed}
+    listed = {recording.record for recording in listing.recordings}
+    present = {row.fingerprint: row for row in table.rows if row.complete and row.record in listed}
     unlisted = [row for row in table.rows if row.record not in listed and (prune or row.fingerprint in present)]
-    there = _still_there(table, adapter, reading, {row.record for row in unlisted})
-    gone = [row for row in unlisted if row.record not in there]
-    # If the scoring was not renamed along, the old record is all that still holds it.
-    renamed = {
-        row.record: new.name
-        for row in gone
-        if (new := present.get(row.fingerprint))
-        and row.complete
-        and (label_count(new) or not label_count(nights[row.record]))
+    renamed, pruned, kept = [], [], {}
+    for row in _whose_files_are_gone(unlisted, table.provenance.get("source"), adapter, reading):
+        new = present.get(row.fingerprint) if row.complete else None
+        if new is None:
+            if prune:
+                pruned.append(row)
+        elif lost := _lost_in_renaming(row, new):
+            kept[row.record] = f"{new.record} is the same night, but lacks its {', '.join(lost)}"
+        else:
+            renamed.append(row)
+    if renamed or pruned:
+        remove_records(cohort, [row.record for row in (*renamed, *pruned)])
+    new_names = {row.record: f"now {present[row.fingerprint].record}" for row in renamed}
+    say_reasons("Renamed, and so removed under the old name", new_names)
+    say_reasons("Kept under the old name too, until the rest is renamed or `remove --record` is run", kept)
+    say_reasons("Removed", {row.record: "its files are gone" for row in pruned})
+    return renamed, pruned
+
+
+def remove_records(cohort: Cohort, records: Collection[str]) -> None:
+    """The caller holds the lock. The nights go last, so that after a kill the same command finds them again."""
+    for table in map(cohort.table, cohort.table_names()):
+        # The end of a `with` block would commit even a removal that was interrupted before it noted its shards.
+        writer = TableWriter(table, table.declared_variables(), table.provenance)
+        writer.remove(records)
+        writer.commit()
+
+
+def _lost_in_renaming(old: Row, new: Row) -> list[str]:
+    """What only the old record holds, since a scoring or its row in the table of subjects kept the old name."""
+    return sorted(_known_of(old) - _known_of(new))
+
+
+def _known_of(night: Row) -> set[str]:
+    values = night.scalars
+    is_known = {
+        "stages": values["n_staged"] != 0,
+        "apnea minutes": values["n_apnea_scored"] != 0,
+        "events": values.get("n_events", -1) != -1,
+        "subject": values["subject"] != night.record,
     }
-    if not (rows := [row for row in gone if prune or row.record in renamed]):
-        return []
-    from hypnobeat.steps.remove import remove_records, tell_what_rests_on  # which a plain ingest need not load
-
-    with cohort.lock():
-        remove_records(cohort, [row.record for row in rows])
-    say_reasons("Renamed, and so removed under the old name", {old: f"now {new}" for old, new in renamed.items()})
-    say_reasons("Removed", {row.record: "its files are gone" for row in rows if row.record not in renamed})
-    tell_what_rests_on(workspace, cohort.name, rows)
-    return [row.record for row in rows]
+    attributes = values.keys() - _NO_ATTRIBUTES
+    return attributes | {name for name, known in is_known.items() if known}
 
 
-def _still_there(table: Table, adapter: Adapter, reading: Reading, records: set[str]) -> set[str]:
-    """Those of the records whose signal was dropped on purpose, or that the folder they came from still has."""
-    there = set(Ledger(Path(table.provenance["source"])).dropped_records()) if records else set()
-    for folder in {Path(table.elsewhere[record]) for record in records & table.elsewhere.keys()}:
-        if folder.exists():
-            try:
-                there |= {recording.record for recording in adapter.find(folder, reading).recordings}
-            except HypnobeatError:
-                there |= {record for record, origin in table.elsewhere.items() if Path(origin) == folder}
-            there |= Ledger(folder).dropped_records().keys()
-    return there
+def _whose_files_are_gone(nights: Sequence[Row], source: str | None, adapter: Adapter, reading: Reading) -> list[Row]:
+    """Those of the nights that their own folder no longer has. `source` is known to lack them all."""
+    gone: list[Row] = []
+    out_of_reach: Counter[str] = Counter()
+    for origin, rows in by_origin(nights):
+        folder = Path(origin.folder)
+        if origin.folder == source:
+            there: set[str] | None = set(Ledger(folder).dropped_records())
+        else:
+            there = _records_in(folder, adapter, reading.model_validate(origin.settings or reading))
+        if there is None:
+            out_of_reach[origin.folder] += len(rows)
+        else:
+            gone += [row for row in rows if row.record not in there]
+    say_reasons(
+        "Kept, since their folder cannot be reached; if it is gone for good, use `remove --record`",
+        {folder: nights_text(count) for folder, count in out_of_reach.items()},
+    )
+    return gone
 
 
-def tell_what_is_amiss(workspace: Workspace, cohort: Cohort, outcome: Outcome, listing: Listing) -> None:
-    nights = cohort.nights().records()
-    repeated = {record: f"it is the same night as {kept}" for record, kept in copies(list(nights.values())).items()}
-    new = {nights[record].row.fingerprint: record for record in outcome.done if record in nights}
-    for other in (name for name in (cohort_names(workspace) if new else ()) if name != cohort.name):
-        with suppress(StoreError):
-            rows = (row for row in Cohort.named(workspace, other).nights().rows if row.fingerprint in new)
-            repeated |= {new[row.fingerprint]: f"it is the same night as {row.record} of {other}" for row in rows}
-    for note in listing.notes:
-        say(note)
-    reason = "another night of this name came from another folder; to keep both, rename one and ingest both again"
-    say_reasons("Replaced", dict.fromkeys(outcome.replaced, reason))
-    say_reasons("Stored twice, and counted once where both meet", repeated, limit=10)
-    say_reasons("Nights with a warning", reading_warnings(nights.values()))
-    say_reasons("Files that were not used", listing.unused)
+def _records_in(folder: Path, adapter: Adapter, reading: Reading) -> set[str] | None:
+    """With those whose signal was dropped on purpose. None if there are none, as on a drive that is not mounted."""
+    try:
+        if not folder.exists():
+            return None
+        listed = {recording.record for recording in adapter.find(folder, reading).recordings}
+        return listed.union(Ledger(folder).dropped_records()) or None
+    except (HypnobeatError, OSError):
+        return None

@@ -18,10 +18,13 @@ from hypnobeat.night import Listing, Reading, Recording
 from hypnobeat.readers.cohorts.adapter import Adapter
 from hypnobeat.readers.cohorts.catalog import adapter_named, choose_adapter
 from hypnobeat.settings import digest, merged
-from hypnobeat.steps.housekeeping import clear_away, tell_what_is_amiss
+from hypnobeat.steps.housekeeping import remove_renamed_and_gone
+from hypnobeat.steps.ingest_warnings import warn_about_listing, warn_about_nights
+from hypnobeat.steps.kept_out import KeptOut
+from hypnobeat.steps.origins import origin_of
 from hypnobeat.steps.outcome import Outcome
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.store.rows import EncodedRow, encode
+from hypnobeat.store.rows import EncodedRow, Origin, Row, encode
 from hypnobeat.store.writer import TableWriter
 from hypnobeat.workspace import Workspace
 
@@ -78,24 +81,23 @@ class IngestMethod:
 class Ingestion:
     """One run's changes to a cohort's nights, which may come in batches."""
 
-    def __init__(self, cluster: Cluster, writer: TableWriter, method: IngestMethod) -> None:
+    def __init__(
+        self, cluster: Cluster, writer: TableWriter, method: IngestMethod, folder: Path, kept_out: KeptOut
+    ) -> None:
         self.outcome = Outcome()
         self.unused: set[str] = set()
-        self.writer, self.method = writer, method
-        self._cluster = cluster
+        self.writer, self.method, self.kept_out = writer, method, kept_out
+        self._cluster, self._origin = cluster, Origin(str(folder), method.settings.as_json())
         self._stored = {record: night.row for record, night in writer.table.records().items()}
 
     def skip_if_current(self, recording: Recording, deleted: Deleted) -> bool:
         row, stamp = self._stored.get(recording.record), self.method.stamp(recording, deleted)
         if row is None:
             return False
-        if row.stamp != stamp:
-            # Only a night that lacks a file is hashed here. The others are left to the workers.
-            if not deleted or self.method.made_from(recording, deleted) != row.made_from:
-                return False
-            self.writer.amend(recording.record, stamp=stamp)
-        self.outcome.skipped.append(recording.record)
-        self.writer.table.elsewhere.pop(recording.record, None)
+        # Only a night that lacks a file is hashed here. The others are left to the workers.
+        if row.stamp != stamp and (not deleted or self.method.made_from(recording, deleted) != row.made_from):
+            return False
+        self._keep(recording.record, stamp)
         return True
 
     def convert(self, recordings: Sequence[Recording]) -> None:
@@ -109,72 +111,86 @@ class Ingestion:
             if isinstance(result, Failure):
                 self.fail(recording.record, result.message)
             elif result is None:
-                self.writer.amend(recording.record, stamp=stamp)
-                self.outcome.skipped.append(recording.record)
-            else:
-                self.writer.put(replace(result, row=replace(result.row, stamp=stamp)))
+                self._keep(recording.record, stamp)
+            elif not self.kept_out.refuses(result.row):
+                self.writer.put(replace(result, row=replace(result.row, stamp=stamp, origin=self._origin)))
                 self.outcome.done.append(recording.record)
                 before = self._stored.get(recording.record)
-                if (
-                    recording.record in self.writer.table.elsewhere
-                    and before
-                    and before.fingerprint != result.row.fingerprint
-                ):
+                if before and not self._is_from_here(before) and before.fingerprint != result.row.fingerprint:
                     self.outcome.replaced.append(recording.record)
-            if not isinstance(result, Failure):
-                self.writer.table.elsewhere.pop(recording.record, None)
 
     def fail(self, record: str, message: str) -> None:
         if record in self._stored:
             message += " The version stored earlier is kept."
         self.outcome.failed[record] = message
 
-    def account(self, listing: Listing, folder: Path) -> list[str]:
+    def finish(self, listing: Listing) -> list[str]:
         """Note what failed and what is absent, and return the up-to-date nights whose signals were dropped."""
-        table, outcome = self.writer.table, self.outcome
+        self._take_back_the_withdrawn(listing)
+        table, outcome, listing = self.writer.table, self.outcome, self.kept_out.without_names(listing)
         self.unused = set(listing.unused)
         listed = {recording.record for recording in listing.recordings}
         untouched = listed - {*outcome.done, *outcome.skipped}
         table.failures = {record: why for record, why in table.failures.items() if record in untouched} | outcome.failed
-        absent = dict(listing.absent) | {
-            record: f"it came from {table.elsewhere[record]}" if record in table.elsewhere else _GONE
-            for record in self._stored.keys() - listed
-        }
-        dropped = {record: key for record, key in Ledger(folder).dropped_records().items() if record in absent}
-        current = {record for record, key in dropped.items() if key == self.method.key and record in self._stored}
-        absent |= dict.fromkeys(dropped, "its signal was dropped; fetch it again to store it with these settings")
-        table.absent = {record: why for record, why in absent.items() if record not in current}
-        return sorted(current)
+        unlisted = {record: row for record, row in self._stored.items() if record not in listed}
+        # A table of subjects that all sites share also names the nights of the other folders.
+        absent = {record: why for record, why in listing.absent.items() if record not in unlisted}
+        absent |= {record: _GONE for record, row in unlisted.items() if self._is_from_here(row)}
+        current = []
+        for record, key in sorted(Ledger(Path(self._origin.folder)).dropped_records().items()):
+            if record in unlisted and key == self.method.key:
+                self.writer.amend(record, origin=self._origin)
+                absent.pop(record, None)
+                current.append(record)
+            elif record in unlisted or record in absent:
+                absent[record] = "its signal was dropped; fetch it again to store it with these settings"
+        table.absent = {record: why for record, why in absent.items() if not self.kept_out.has_record(record)}
+        return current
+
+    def _keep(self, record: str, stamp: str) -> None:
+        """The stored night is up to date, though its files may have been touched or moved."""
+        self.writer.amend(record, stamp=stamp, origin=self._origin)
+        self.outcome.skipped.append(record)
+
+    def _is_from_here(self, night: Row) -> bool:
+        return origin_of(night).folder == self._origin.folder
+
+    def _take_back_the_withdrawn(self, listing: Listing) -> None:
+        """A withdrawn night under a new name gives away its subject, whose other nights may have been read before."""
+        admitted = {recording.record for recording in self.kept_out.admitted(listing).recordings}
+        outcome = self.outcome
+        late = {recording.record for recording in listing.recordings} - admitted
+        if stored := late.intersection(outcome.done):
+            self.writer.remove(stored)
+        outcome.done = [record for record in outcome.done if record not in late]
+        outcome.failed = {record: why for record, why in outcome.failed.items() if record not in late}
 
 
 @contextmanager
 def ingesting(
-    workspace: Workspace, cluster: Cluster, name: str, path: Path, adapter: Adapter, settings: IngestSettings
+    workspace: Workspace, cluster: Cluster, cohort: Cohort, path: Path, adapter: Adapter, settings: IngestSettings
 ) -> Iterator[Ingestion]:
-    """Hold the cohort's lock, and say at the end what was done."""
+    """Write to the cohort's nights, and say at the end what was done. The caller holds the lock."""
     provenance = {
-        "cohort": name,
+        "cohort": cohort.name,
         "source": str(path),
         "format": adapter.name,
         "credit": adapter.credit,
         "settings": settings.as_json(),
     }
-    cohort = Cohort.named(workspace, name)
-    with cohort.lock():
-        table = cohort.nights()
-        if table.rows and table.provenance["format"] != adapter.name:
-            raise HypnobeatError(
-                f"Cohort '{name}' holds recordings of format '{table.provenance['format']}', and {path} "
-                f"has format '{adapter.name}'. Ingest it under another cohort name."
-            )
-        before = table.provenance.get("source", str(path))
-        with TableWriter(table, schema.NIGHT_VARIABLES, provenance) as writer:
-            origins = {row.record: table.elsewhere.get(row.record, before) for row in table.rows}
-            table.elsewhere = {record: folder for record, folder in origins.items() if folder != str(path)}
-            ingestion = Ingestion(cluster, writer, IngestMethod.of(adapter, settings))
-            yield ingestion
+    table = cohort.nights()
+    if table.rows and table.provenance["format"] != adapter.name:
+        raise HypnobeatError(
+            f"Cohort '{cohort.name}' holds recordings of format '{table.provenance['format']}', and {path} "
+            f"has format '{adapter.name}'. Ingest it under another cohort name."
+        )
+    kept_out = KeptOut(workspace, cohort.name, path, table.rows)
+    with TableWriter(table, schema.NIGHT_VARIABLES, provenance) as writer:
+        ingestion = Ingestion(cluster, writer, IngestMethod.of(adapter, settings), path, kept_out)
+        yield ingestion
     absent = len(table.absent.keys() - ingestion.unused)
-    ingestion.outcome.tell(f"Ingest of {name}", f", {absent} not in the folder" if absent else "")
+    ingestion.outcome.tell(f"Ingest of {cohort.name}", f", {absent} not in the folder" if absent else "")
+    kept_out.tell()
 
 
 def ingest(
@@ -183,36 +199,52 @@ def ingest(
     name: str,
     path: Path,
     format: str | None = None,
-    settings: IngestSettings | None = None,
+    given: Mapping[str, Any] | None = None,
     *,
     prune: bool = False,
+    where: str = "settings",
 ) -> Outcome:
     """Store the recordings that are new or changed. A record that fails stays as it was.
 
     So does one whose files are gone, unless it is to be pruned or is now there under another name.
+    `given` and `where` are those of `settings_for`.
     """
     cohort, path = Cohort.named(workspace, name), path.expanduser().resolve()
-    settings = settings or settings_for(workspace, name, {}, "")
+    settings = settings_for(cohort, given, where)
     # A cohort that was stored as plain files stays so, even once its name is that of a format.
     is_plain = cohort.nights().provenance.get("format") == "folder" and adapter_named(name) and cohort.nights().rows
     adapter = choose_adapter(name, path, format or ("folder" if is_plain else None))
     listing = adapter.find(path, settings)
     if not listing.recordings and not _holds_dropped_nights(cohort, path, adapter, settings):
-        raise _nothing_to_store(path, adapter, listing)
-    with ingesting(workspace, cluster, name, path, adapter, settings) as ingestion:
-        recordings = sorted(listing.recordings, key=lambda recording: recording.record)
-        ingestion.convert([recording for recording in recordings if not ingestion.skip_if_current(recording, {})])
-        ingestion.outcome.skipped += ingestion.account(listing, path)
+        raise _nothing_to_store(path, adapter, KeptOut(workspace, name, path, []).without_names(listing))
+    with cohort.lock():
+        # Another run may have changed the settings while this one waited for the lock.
+        if (latest := settings_for(cohort, given, where)) != settings:
+            settings, listing = latest, adapter.find(path, latest)
+        with ingesting(workspace, cluster, cohort, path, adapter, settings) as ingestion:
+            recordings = sorted(ingestion.kept_out.admitted(listing).recordings, key=lambda found: found.record)
+            ingestion.convert([recording for recording in recordings if not ingestion.skip_if_current(recording, {})])
+            ingestion.outcome.skipped += ingestion.finish(listing)
+        renamed, pruned = remove_renamed_and_gone(cohort, adapter, settings, listing, prune)
     outcome = ingestion.outcome
-    outcome.removed = clear_away(workspace, cohort, adapter, settings, listing, prune)
-    tell_what_is_amiss(workspace, cohort, outcome, listing)
+    outcome.removed = [row.record for row in (*renamed, *pruned)]
+    if pruned:
+        from hypnobeat.steps.remove import tell_dependents  # A plain ingest need not load the studies.
+
+        tell_dependents(workspace, name, pruned)
+    warn_about_nights(workspace, cohort, outcome)
+    warn_about_listing(ingestion.kept_out.without_names(listing))
     return outcome
 
 
-def settings_for(workspace: Workspace, name: str, given: Mapping[str, Any], where: str) -> IngestSettings:
-    """A stored cohort keeps its settings, apart from those that are given."""
-    table = Cohort.named(workspace, name).nights()
-    return IngestSettings.parse(merged(table.provenance["settings"] if table.rows else {}, given), where)
+def settings_for(cohort: Cohort, given: Mapping[str, Any] | None, where: str) -> IngestSettings:
+    """The settings that the cohort is stored under, apart from those that are given. `where` is for errors.
+
+    An empty text gives up a setting that has no default, such as the channel.
+    """
+    table = cohort.nights()
+    changes = {name: None if value == "" else value for name, value in (given or {}).items()}
+    return IngestSettings.parse(merged(table.provenance["settings"] if table.rows else {}, changes), where)
 
 
 def _nothing_to_store(path: Path, adapter: Adapter, listing: Listing) -> InputError:

@@ -6,6 +6,7 @@ from hypnobeat.errors import HypnobeatError
 from hypnobeat.models.base import load_model
 from hypnobeat.models.builtin import BUILTIN, builtin_folder, builtin_model
 from hypnobeat.models.by_period import PeriodModel
+from hypnobeat.steps.dependents import LEARNT_FROM_WITHDRAWN, is_barred
 from hypnobeat.store.rows import StoredRecord
 from hypnobeat.studies.saved import SavedResult, all_results, recording_kind
 from hypnobeat.tracking import registry
@@ -14,7 +15,7 @@ from hypnobeat.tracking.registry import CHAMPION, NoModelError, Registered
 from hypnobeat.workspace import Workspace
 
 BUILT_IN = "built-in"
-"""Stands where a registered model has its version."""
+"""The version of a built-in model."""
 
 
 def choose_model(
@@ -27,12 +28,20 @@ def choose_model(
     if has_fallback and not has_runs(workspace):
         return load_builtin(name), f"The built-in {name} model is used, since the workspace has trained none."
     with connect(workspace) as client:
-        listed = registry.versions(client).get(name, [])
+        listed = [
+            entry for entry in registry.versions(client).get(name, []) if entry["decision"] != LEARNT_FROM_WITHDRAWN
+        ]
         if has_fallback and not registry.has_champion(client, name):
-            reason = "no version of the workspace has proved better" if listed else "the workspace has trained none"
+            reason = "no version of the workspace has proved better" if listed else "the workspace has none to use"
             remedy = f" To use the newest: --version {listed[-1]['version']}" if listed else ""
             return load_builtin(name), f"The built-in {name} model is used, since {reason}.{remedy}"
         registered = registry.load(client, workspace, name, version)
+    if is_barred(workspace, registered.run_id, registered.card):
+        if not has_fallback:
+            raise barred_error(name, registered.version)
+        return load_builtin(
+            name
+        ), f"The built-in {name} model is used, since the champion may not: {LEARNT_FROM_WITHDRAWN}."
     if has_fallback and (reason := _unfit(registered, nights)):
         return load_builtin(name), f"The built-in {name} model is used, since {reason}."
     notes = []
@@ -53,8 +62,18 @@ def model_for_study(workspace: Workspace, name: str, nights: Sequence[StoredReco
         raise NoModelError(
             f"No {name} model has been trained. Train one on a scored cohort: hypnobeat study {name} COHORT"
         )
+    results = [(folder, saved) for folder, saved in results if not is_barred(workspace, saved.run_id, saved)]
+    if not results:
+        raise barred_error(name, "newest")
     folder, card = min(reversed(results), key=lambda result: result[1].simulated)
     return Registered(name, "newest", card.run_id, load_model(folder / "model"), card), ""
+
+
+def barred_error(name: str, version: str) -> NoModelError:
+    return NoModelError(
+        f"Version {version} of '{name}' may not be used: {LEARNT_FROM_WITHDRAWN}. "
+        f"Train it again: hypnobeat study {name} COHORT"
+    )
 
 
 def load_builtin(name: str) -> Registered:

@@ -4,9 +4,10 @@ from typing import Any
 
 from hypnobeat.features.staleness import current_rows
 from hypnobeat.features.window_features import WindowFeatures
+from hypnobeat.steps.origins import by_origin, mixed_settings, mixture_warning
 from hypnobeat.steps.staleness import why_stale
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.store.copies import copies
+from hypnobeat.store.copies import copies, near_copies
 from hypnobeat.store.rows import StoredRecord, reading_warnings
 from hypnobeat.store.table import Table
 from hypnobeat.studies.catalog import stored_feature_set
@@ -21,6 +22,7 @@ def cohort_status(workspace: Workspace, name: str) -> dict[str, Any]:
     if not table.provenance:
         Cohort.stored(workspace, name)
     nights = table.records()
+    names, near = list(nights), near_copies(list(nights.values()))
     keys = dict.fromkeys([WindowFeatures().key, *cohort.derived_keys("features")])
     return {
         "store": str(table.folder),
@@ -33,6 +35,13 @@ def cohort_status(workspace: Workspace, name: str) -> dict[str, Any]:
         "absent": table.absent,
         "warnings": reading_warnings(nights.values()),
         "copies": copies(list(nights.values())),
+        "near_copies": {names[later]: names[earlier] for later, earlier in near.items()},
+        "origins": [
+            {"folder": origin.folder, "settings": origin.settings, "records": len(rows)}
+            for origin, rows in by_origin(table.rows)
+        ],
+        "mixed_settings": mixed_settings(table.rows),
+        "mixture_warning": mixture_warning(table.rows, table.provenance["settings"]),
         "interrupted": [row.record for row in table.rows if not row.complete],
         "features": {key: _feature_status(cohort.derived("features", key), nights) for key in keys},
         "predictions": {

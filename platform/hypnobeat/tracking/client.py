@@ -2,10 +2,11 @@
 
 import logging
 import os
+import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock
 
@@ -24,6 +25,7 @@ _DEFAULTS = {
     "MLFLOW_RECORD_ENV_VARS_IN_MODEL_LOGGING": "false",
     "MLFLOW_UV_AUTO_DETECT": "false",
 }
+_IS_MISSING = re.compile("404|RESOURCE_DOES_NOT_EXIST|No such|not exist", re.I)
 
 
 class TrackingError(HypnobeatError):
@@ -33,6 +35,20 @@ class TrackingError(HypnobeatError):
 def is_database(uri: str) -> bool:
     """Whether MLflow runs in this process, with no server to keep its artifacts."""
     return uri.startswith(("sqlite", "postgresql", "mysql", "mssql"))
+
+
+def is_missing(workspace: Workspace, error: Exception) -> bool:
+    """Whether a download failed for want of the files. A server that is down must not pass for files that are lost."""
+    return is_database(workspace.tracking_uri) or bool(_IS_MISSING.search(str(error)))
+
+
+def all_pages(search: Callable[..., Any]) -> Iterator[Any]:
+    """All that one of MLflow's searches finds. A single call gives only the first page."""
+    page = search()
+    yield from page
+    while page.token:
+        page = search(page_token=page.token)
+        yield from page
 
 
 def has_runs(workspace: Workspace) -> bool:

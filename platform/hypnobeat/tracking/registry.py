@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from hypnobeat.errors import HypnobeatError, describe
 from hypnobeat.models.base import Model, load_model
 from hypnobeat.studies.saved import SavedResult
-from hypnobeat.tracking.client import is_database
+from hypnobeat.tracking.client import all_pages, is_missing
 from hypnobeat.version import __version__
 from hypnobeat.workspace import Workspace
 
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from mlflow.entities.model_registry import ModelVersion
 
 CHAMPION = "champion"
-_IS_MISSING = re.compile("404|RESOURCE_DOES_NOT_EXIST|No such|not exist", re.I)
 _HEADLINE_SCORE = re.compile(r"(kappa|accuracy)(_\d)?")
 
 
@@ -81,9 +80,9 @@ def register(client: "MlflowClient", uri: str, run_id: str, saved: SavedResult) 
         **{name: f"{value:.4g}" for name, value in saved.metrics.items() if _HEADLINE_SCORE.fullmatch(name)},
     }
     version = str(mlflow.register_model(uri, inputs.study, tags=tags).version)
-    weaknesses = [
-        "It was trained on simulated nights, and is of no use on real ones."
-    ] * saved.simulated + saved.weaknesses
+    weaknesses = list(saved.weaknesses)
+    if saved.simulated:
+        weaknesses.insert(0, "It was trained on simulated nights, and is of no use on real ones.")
     description = "\n\n".join([saved.summary, "Known weaknesses:", "\n".join(f"- {text}" for text in weaknesses)])
     client.update_model_version(inputs.study, version, description[:5000])
     return version
@@ -138,11 +137,15 @@ def load(client: "MlflowClient", workspace: Workspace, name: str, version: str =
     return Registered(name, str(found.version), found.run_id or "", model, card)
 
 
-def cards(client: "MlflowClient", workspace: Workspace) -> Iterator[tuple[str, str, SavedResult]]:
-    """The name, the version and the card of every model that can be read."""
-    for found in sorted(client.search_model_versions(), key=lambda entry: (entry.name, int(entry.version))):
-        with suppress(BrokenModelError), _files(workspace, found) as (_, card):
-            yield found.name, str(found.version), card
+def cards(client: "MlflowClient", workspace: Workspace) -> list[tuple["ModelVersion", SavedResult | None]]:
+    """Every version, with its card if that can be read."""
+    listed = []
+    for found in sorted(all_pages(client.search_model_versions), key=lambda entry: (entry.name, int(entry.version))):
+        card = None
+        with suppress(BrokenModelError), _files(workspace, found) as files:
+            _, card = files
+        listed.append((found, card))
+    return listed
 
 
 @contextmanager
@@ -154,8 +157,7 @@ def _files(workspace: Workspace, found: "ModelVersion") -> Iterator[tuple[Path, 
         try:
             folder = Path(mlflow.artifacts.download_artifacts(found.source, dst_path=scratch)) / "data" / "model"
         except Exception as error:
-            # A server that is down must not pass for a model that is lost.
-            if not is_database(workspace.tracking_uri) and not _IS_MISSING.search(str(error)):
+            if not is_missing(workspace, error):
                 raise
             raise BrokenModelError(found.name, str(found.version), "its files are missing") from None
         if (card := SavedResult.read(folder)) is None:
@@ -178,6 +180,13 @@ def has_champion(client: "MlflowClient", name: str) -> bool:
 def remove_champion(client: "MlflowClient", name: str) -> None:
     if has_champion(client, name):
         client.delete_registered_model_alias(name, CHAMPION)
+
+
+def retire(client: "MlflowClient", name: str, version: str, reason: str) -> None:
+    """Take all aliases from a version, so that no program that loads one gets it."""
+    for alias in client.get_model_version(name, version).aliases:
+        client.delete_registered_model_alias(name, alias)
+    record_decision(client, name, version, reason)
 
 
 def record_decision(client: "MlflowClient", name: str, version: str, reason: str) -> None:

@@ -1,18 +1,21 @@
 """A saved result as an MLflow run: an experiment for each study, and a run for each choice of cohorts."""
 
 import json
+import tempfile
 import time
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hypnobeat.settings import dotted
 from hypnobeat.studies.saved import COMPARISON, SavedResult
-from hypnobeat.tracking.client import is_database
+from hypnobeat.tracking.client import all_pages, is_database, is_missing
 from hypnobeat.workspace import Workspace
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Run
 
 RESULT_TAG = "hypnobeat.result"
 
@@ -42,6 +45,34 @@ def _discard(client: "MlflowClient", experiment: str, run_id: str) -> None:
     for child in client.search_runs([experiment], f"tags.`mlflow.parentRunId` = '{run_id}'"):
         client.delete_run(child.info.run_id)
     client.delete_run(run_id)
+
+
+def experiment_ids(client: "MlflowClient") -> list[str]:
+    """Those in MLflow's trash too."""
+    from mlflow.entities import ViewType
+
+    return [experiment.experiment_id for experiment in all_pages(partial(client.search_experiments, ViewType.ALL))]
+
+
+def all_runs(client: "MlflowClient") -> list["Run"]:
+    """The runs that Hypnobeat logged, with their child runs and those in MLflow's trash."""
+    from mlflow.entities import ViewType
+
+    ours = "tags.`mlflow.source.name` LIKE 'hypnobeat study %'"
+    return list(all_pages(partial(client.search_runs, experiment_ids(client), ours, ViewType.ALL)))
+
+
+def logged_result(workspace: Workspace, run: "Run") -> SavedResult | None:
+    """None if the run was cut short before its result was attached, or has lost it."""
+    import mlflow
+
+    with tempfile.TemporaryDirectory(dir=workspace.scratch) as scratch:
+        try:
+            mlflow.artifacts.download_artifacts(f"{run.info.artifact_uri}/result.json", dst_path=scratch)
+        except Exception as error:
+            if not is_missing(workspace, error):
+                raise
+        return SavedResult.read(Path(scratch))
 
 
 def start_run(client: "MlflowClient", workspace: Workspace, saved: SavedResult, folder: Path) -> str:
