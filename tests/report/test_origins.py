@@ -1,6 +1,7 @@
 """A cohort made of two folders, and one whose HRV is stored."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,21 @@ from support.commands import cli
 
 def report(*options):
     return Path(cli("report", "lab", *options, "--json").json["report"]).read_text("utf-8")
+
+
+def test_two_folders_show_their_cleanings_and_no_path(simulated, workspace, tmp_path):
+    for folder, numbers in {"site-a": "1234", "site-b": "56"}.items():
+        (tmp_path / folder).mkdir()
+        for path in simulated.glob(f"sim000[{numbers}].*"):
+            shutil.copy(path, tmp_path / folder)
+    assert cli("ingest", "lab", tmp_path / "site-a").status == 0
+    assert "cleaned alike" not in report()
+    assert cli("ingest", "lab", tmp_path / "site-b", "--set", "cleaning.shortest=700").status == 0
+    full, aggregate = report(), report("--aggregate")
+    assert "4 nights: 300 to 2000 ms" in full and "2 nights: 700 to 2000 ms" in full
+    assert "not all cleaned alike" in full.partition("</header>")[0] and "not all cleaned alike" in aggregate
+    assert "failed or are missing" not in full
+    assert "site-a" not in full + aggregate and "site-b" not in full + aggregate
 
 
 def table_of(origins, **notes):
