@@ -18,6 +18,7 @@ from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.writer import TableWriter
 from support.commands import cli
 from support.hosts import TOKEN
+from support.leavers import files_that_name
 from support.stores import store_files, write_times
 
 EDF = "polysomnography/edfs/shhs1/shhs1-90000{}.edf"
@@ -215,3 +216,14 @@ def test_a_real_night_gets_from_its_name_to_the_store(workspace, cluster, host, 
         host.offer(real_data / source)
     assert fetch.fetch_and_ingest(workspace, cluster, "c", source, limit=1).done == [record]
     assert cli("verify", "c", "--json").json["cohorts"]["c"]["compared"] == 1
+
+
+def test_the_night_of_someone_who_withdrew_is_not_downloaded_again(workspace, run, shhs, folder):
+    run(limit=2)
+    assert cli("remove", "c", "--subject", "shhs-900002", "--yes").status == 0
+    shutil.rmtree(folder)
+    shhs.downloaded()
+    assert cli("fetch", "shhs1", "--limit", "2").status == 0
+    assert run(limit=3).done == ["shhs1-900003"]
+    assert not any("900002" in name for name in shhs.downloaded())
+    assert files_that_name(Path(workspace.store_url), ["900002"]) == []
