@@ -86,6 +86,9 @@ def test_a_folder_that_is_called_after_someone_goes_with_them(workspace, sites, 
     cli("ingest", "lab", own)
     cli("remove", "lab", "--subject", "Quillfeather", "--yes")
     assert files_that_name(workspace.root) == [] and len(records()) == 4
+    for cohort in ("lab", "new"):
+        assert cli("ingest", cohort, own, "--prune").status == 0
+    assert files_that_name(workspace.root) == [] and len(records()) == 4
 
 
 def crop(source, target):

@@ -21,7 +21,7 @@ _NO_ATTRIBUTES = {"subject", "reading_warning", "questionnaire_problem"} | {
 
 
 def remove_renamed_and_gone(
-    cohort: Cohort, adapter: Adapter, reading: Reading, listing: Listing, prune: bool
+    cohort: Cohort, source: Path, adapter: Adapter, reading: Reading, listing: Listing, prune: bool
 ) -> tuple[list[Row], list[Row]]:
     """Remove the records that live on under a new name, and with `prune` those whose files are gone.
 
@@ -32,7 +32,7 @@ def remove_renamed_and_gone(
     present = {row.fingerprint: row for row in table.rows if row.complete and row.record in listed}
     unlisted = [row for row in table.rows if row.record not in listed and (prune or row.fingerprint in present)]
     renamed, pruned, kept = [], [], {}
-    for row in _whose_files_are_gone(unlisted, table.provenance.get("source"), adapter, reading):
+    for row in _whose_files_are_gone(unlisted, source, adapter, reading):
         new = present.get(row.fingerprint) if row.complete else None
         if new is None:
             if prune:
@@ -76,13 +76,13 @@ def _known_of(night: Row) -> set[str]:
     return attributes | {name for name, known in is_known.items() if known}
 
 
-def _whose_files_are_gone(nights: Sequence[Row], source: str | None, adapter: Adapter, reading: Reading) -> list[Row]:
+def _whose_files_are_gone(nights: Sequence[Row], source: Path, adapter: Adapter, reading: Reading) -> list[Row]:
     """Those of the nights that their own folder no longer has. `source` is known to lack them all."""
     gone: list[Row] = []
     out_of_reach: Counter[str] = Counter()
     for origin, rows in by_origin(nights):
         folder = Path(origin.folder)
-        if origin.folder == source:
+        if folder == source:
             there: set[str] | None = set(Ledger(folder).dropped_records())
         else:
             there = _records_in(folder, adapter, reading.model_validate(origin.settings or reading))

@@ -20,7 +20,7 @@ from hypnobeat.readers.cohorts.catalog import adapter_named, choose_adapter
 from hypnobeat.settings import digest, merged
 from hypnobeat.steps.housekeeping import remove_renamed_and_gone
 from hypnobeat.steps.ingest_warnings import warn_about_listing, warn_about_nights
-from hypnobeat.steps.kept_out import KeptOut
+from hypnobeat.steps.kept_out import KeptOut, source_without_names
 from hypnobeat.steps.origins import origin_of
 from hypnobeat.steps.outcome import Outcome
 from hypnobeat.store.cohort import Cohort
@@ -188,6 +188,9 @@ def ingesting(
     with TableWriter(table, schema.NIGHT_VARIABLES, provenance) as writer:
         ingestion = Ingestion(cluster, writer, IngestMethod.of(adapter, settings), path, kept_out)
         yield ingestion
+        # Which folders the nights are from is known only once the last of them are in the table.
+        writer.commit()
+        table.provenance["source"] = source_without_names(table, kept_out.names)
     absent = len(table.absent.keys() - ingestion.unused)
     ingestion.outcome.tell(f"Ingest of {cohort.name}", f", {absent} not in the folder" if absent else "")
     kept_out.tell()
@@ -225,7 +228,7 @@ def ingest(
             recordings = sorted(ingestion.kept_out.admitted(listing).recordings, key=lambda found: found.record)
             ingestion.convert([recording for recording in recordings if not ingestion.skip_if_current(recording, {})])
             ingestion.outcome.skipped += ingestion.finish(listing)
-        renamed, pruned = remove_renamed_and_gone(cohort, adapter, settings, listing, prune)
+        renamed, pruned = remove_renamed_and_gone(cohort, path, adapter, settings, listing, prune)
     outcome = ingestion.outcome
     outcome.removed = [row.record for row in (*renamed, *pruned)]
     if pruned:

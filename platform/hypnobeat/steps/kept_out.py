@@ -11,7 +11,9 @@ from hypnobeat.night import Listing, Recording
 from hypnobeat.readers.cohorts import bids
 from hypnobeat.readers.cohorts.pairing import pair_files
 from hypnobeat.readers.formats.subject_table import read_subject_table
+from hypnobeat.steps.origins import origin_of
 from hypnobeat.store.rows import Row
+from hypnobeat.store.table import Table
 from hypnobeat.store.withdrawals import Names, Withdrawal, withdrawal_in, withdrawn_people, write_withdrawal
 from hypnobeat.workspace import Workspace
 
@@ -34,6 +36,14 @@ def subjects_in_tables(folder: Path, listing: Listing) -> dict[str, str]:
     }
 
 
+def source_without_names(nights: Table, names: Names) -> str:
+    """The folder that was last ingested, unless it gave no night that stays and is called after someone who left."""
+    source, folders = nights.provenance["source"], [origin_of(row).folder for row in nights.rows]
+    if source in folders or not names.occur_in(source):
+        return source
+    return folders[-1] if folders else names.hidden_in(source)
+
+
 class KeptOut:
     """A night is known by its beats in any cohort, but a name only in the cohorts and folders that it left.
 
@@ -52,12 +62,15 @@ class KeptOut:
         self._refused: set[str] = set()
         self._namesakes: dict[str, str] = {}
 
+    @property
+    def names(self) -> Names:
+        return Names(list(self._here.values()))
+
     def has_record(self, record: str) -> bool:
         return any(withdrawal.has_record(record) for withdrawal in self._here.values())
 
     def to_download(self, nights: Mapping[str, T]) -> dict[str, T]:
-        names = Names(list(self._here.values()))
-        refused = {record for record in nights if names.is_one(record)}
+        refused = set(filter(self.names.is_one, nights))
         self._refused |= {record.lower() for record in refused}
         return {record: night for record, night in nights.items() if record not in refused}
 

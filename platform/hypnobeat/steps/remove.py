@@ -9,7 +9,7 @@ from hypnobeat.console import say
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.steps.dependents import LEARNT_FROM_WITHDRAWN, Dependents, find_dependents
 from hypnobeat.steps.housekeeping import remove_records
-from hypnobeat.steps.origins import origin_of
+from hypnobeat.steps.kept_out import source_without_names
 from hypnobeat.steps.purge import out_of_reach, purge
 from hypnobeat.steps.removal import Removal, Request, is_stored, no_cohort_error, plan_removal, withdrawals_of_records
 from hypnobeat.store.cohort import Cohort
@@ -135,7 +135,9 @@ def _remove_from(cohort: Cohort, request: Request, rows: Sequence[Row], names: N
         if request.extent == "person":
             records |= _notes_that_name(cohort, names)
         remove_records(cohort, records)
-        _forget_source_named_so(cohort, names)
+        if request.extent == "person" and (table := cohort.nights()).provenance:
+            provenance = table.provenance | {"source": source_without_names(table, names)}
+            TableWriter(table, table.declared_variables(), provenance).commit()
     # Windows cannot delete the file of a lock that is held, and that file alone makes no cohort.
     with suppress(StoreError):
         cohort.folder.remove_if_empty()
@@ -145,14 +147,6 @@ def _notes_that_name(cohort: Cohort, names: Names) -> set[str]:
     """The records and files that failed or are absent, and bear one of the names."""
     noted = {name for table in map(cohort.table, cohort.table_names()) for name in (*table.failures, *table.absent)}
     return set(filter(names.occur_in, noted - {row.record for row in cohort.nights().rows}))
-
-
-def _forget_source_named_so(cohort: Cohort, names: Names) -> None:
-    """The folder that was last ingested may have been theirs alone, and be called after them."""
-    table = cohort.nights()
-    folders = [origin_of(row).folder for row in table.rows]
-    if folders and table.provenance["source"] not in folders and names.occur_in(table.provenance["source"]):
-        TableWriter(table, table.declared_variables(), table.provenance | {"source": folders[-1]}).commit()
 
 
 def _retire_models(workspace: Workspace, dependents: Dependents) -> None:
