@@ -169,7 +169,9 @@ def test_a_rerun_after_a_kill_stores_every_night_and_leaves_no_signal(run, folde
 def test_a_damaged_night_is_fetched_again_to_the_same_bytes(workspace, run, shhs):
     run()
     undisturbed, _ = store_files(workspace), shhs.downloaded()
-    Path(workspace.store_url, "c", "nights.zarr", "rr", "c.2.0").write_bytes(b"rot")
+    # A shard ends with the chunk of its last night.
+    shard = Path(workspace.store_url, "c", "nights.zarr", "rr", "0.0")
+    shard.write_bytes(shard.read_bytes()[:-3] + b"rot")
     assert cli("verify").status == 1
     assert len(run().done) == len(shhs.downloaded()) == 1
     assert store_files(workspace) == undisturbed

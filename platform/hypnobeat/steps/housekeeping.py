@@ -53,10 +53,8 @@ def remove_renamed_and_gone(
 def remove_records(cohort: Cohort, records: Collection[str]) -> None:
     """The caller holds the lock. The nights go last, so that after a kill the same command finds them again."""
     for table in map(cohort.table, cohort.table_names()):
-        # The end of a `with` block would commit even a removal that was interrupted before it noted its shards.
-        writer = TableWriter(table, table.declared_variables(), table.provenance)
-        writer.remove(records)
-        writer.commit()
+        with TableWriter(table, table.declared_variables(), table.provenance) as writer:
+            writer.remove(records)
 
 
 def _lost_in_renaming(old: Row, new: Row) -> list[str]:

@@ -1,5 +1,6 @@
 """Removing nights, with all that the store derived from them."""
 
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -58,7 +59,8 @@ def remove(workspace: Workspace, request: Request) -> dict[str, Any]:
             say(f"Removed from {name}: {len(rows):,} {records}, with their features and predictions.")
     if request.extent == "person":
         _retire_models(workspace, dependents)
-        say(f"They stay out of every later ingest. To undo that: hypnobeat remove {request.cohort} --subject S --undo")
+        undo = shlex.join(["hypnobeat", "remove", request.cohort, "--subject", str(request.subject), "--undo"])
+        say(f"They stay out of every later ingest. To let them in again: {undo}")
     elif request.extent == "records":
         for folder in sorted(folder for folder in removal.folders if Path(folder).exists()):
             say(f"If their files are still in {folder}, the next ingest stores them again.")
