@@ -61,7 +61,8 @@ class Service:
     def __init__(self, buildah, host, environment=None, volumes=(), names=()):
         self._buildah, self._host = buildah, host
         self._names = [f"--add-host={name}:127.0.0.1" for name in names]
-        self._options = [f"--env={name}={value}" for name, value in (environment or {}).items()]
+        variables = {"AWS_EC2_METADATA_DISABLED": "true"} | (environment or {})
+        self._options = [f"--env={name}={value}" for name, value in variables.items()]
         self._options += [f"--volume={volume}" for volume in volumes]
 
     def command(self, *arguments):
