@@ -1,8 +1,9 @@
 """Tidy data frames from an opened cohort."""
 
-import uuid
+import math
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -103,53 +104,53 @@ def stage_summary(
         raise HypnobeatError(f"'{stage}' does not hold stages. Use 'stage', 'stage_rk' or 'staging_prediction'.")
     sums, counts = _sums_by_stage(dataset, names, stage, list(codes), keep_irregular)
     subjects = dataset["subject"].to_numpy()
-    summaries = []
-    for position, name in enumerate(names):
-        total, count = (pd.DataFrame(reduced[:, position]).groupby(subjects).sum() for reduced in (sums, counts))
-        means = total / count.where(count > 0)
-        columns = {"subjects": means.count(), "epochs": count.sum(), "mean": means.mean(), "sd": means.std()}
-        columns["epoch_mean"] = total.sum() / count.sum()
-        summaries.append(pd.DataFrame({"feature": name, "stage": list(codes.values()), **columns}))
-    return pd.concat(summaries).set_index(["feature", "stage"])
+    total, count = (pd.DataFrame(of_nights).groupby(subjects).sum() for of_nights in (sums, counts))
+    means = total / count.where(count > 0)
+    columns = {"subjects": means.count(), "epochs": count.sum(), "mean": means.mean(), "sd": means.std()}
+    columns["epoch_mean"] = total.sum() / count.sum()
+    index = pd.MultiIndex.from_product([names, codes.values()], names=["feature", "stage"])
+    return pd.DataFrame(columns).set_axis(index)
 
 
 def _sums_by_stage(
     dataset: xr.Dataset, names: Sequence[str], stage: str, codes: Sequence[int], keep_irregular: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The sums of the features' known values, and their counts, as arrays of (record, feature, stage)."""
+    """The sums of the known values, and their counts: a row for each night, and a column for each feature and stage."""
     sizes = {dim: dataset.sizes[dim] for dim in ("record", "epoch")}
-    stages = da.asarray(dataset[stage].variable.set_dims(sizes).data).rechunk({1: -1})
-    irregular = ["irregular"] if "irregular" in dataset and not keep_irregular else []
-    others = [
-        da.asarray(dataset[name].variable.set_dims(sizes).data).rechunk(stages.chunks) for name in (*names, *irregular)
-    ]
+    stages = da.asarray(dataset.variables[stage].set_dims(sizes).data).rechunk({1: -1})
 
-    def reduce(labels: np.ndarray, *series: np.ndarray) -> np.ndarray:
-        in_stage = labels[:, :, None] == np.array(codes)
-        if irregular:
-            in_stage &= series[-1][:, :, None] != 1
-        cell = np.nonzero(in_stage)
-        bins, shape = cell[0] * len(codes) + cell[2], (len(labels), len(codes))
-        reduced = []
-        for values in (own[cell[:2]] for own in series[: len(names)]):
-            known = ~np.isnan(values)
-            reduced += [
-                np.bincount(bins[known], weights, shape[0] * shape[1]).reshape(shape)
-                for weights in (values[known], None)
-            ]
-        return np.hstack(reduced)
+    def like_stages(name: str) -> da.Array:
+        return da.asarray(dataset.variables[name].set_dims(sizes).data).rechunk(stages.chunks)
 
-    width = 2 * len(names) * len(codes)
-    reduced = da.map_blocks(
-        reduce,
+    irregular = like_stages("irregular") if "irregular" in dataset and not keep_irregular else 0
+    width = len(names) * len(codes)
+    both = da.map_blocks(
+        partial(_sums_of_block, codes),
         stages,
-        *others,
-        chunks=(stages.chunks[0], (width,)),
+        irregular,
+        *map(like_stages, names),
+        chunks=(stages.chunks[0], (2 * width,)),
         meta=np.empty((0, 0)),
-        name=f"by-stage-{uuid.uuid4().hex}",
-    )
-    both = reduced.compute().reshape(-1, len(names), 2, len(codes))
-    return both[:, :, 0], both[:, :, 1].astype(int)
+    ).compute()
+    return both[:, :width], both[:, width:].astype(int)
+
+
+def _sums_of_block(
+    codes: Sequence[int], stages: np.ndarray, irregular: np.ndarray | int, *features: np.ndarray
+) -> np.ndarray:
+    # Each night has a bin for each stage, and a last one for the epochs that count for none.
+    bins = np.full(stages.shape, len(codes))
+    for position, code in enumerate(codes):
+        bins[(stages == code) & (irregular != 1)] = position
+    shape = (len(stages), len(codes) + 1)
+    bins += np.arange(shape[0])[:, None] * shape[1]
+    sums, counts = [], []
+    for values in features:
+        is_known = ~np.isnan(values)
+        known_bins = bins[is_known]
+        sums.append(np.bincount(known_bins, values[is_known], math.prod(shape)).reshape(shape)[:, :-1])
+        counts.append(np.bincount(known_bins, minlength=math.prod(shape)).reshape(shape)[:, :-1])
+    return np.hstack([*sums, *counts])
 
 
 def _people(dataset: xr.Dataset, same_names: SameNames) -> np.ndarray:

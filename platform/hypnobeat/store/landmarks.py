@@ -53,26 +53,27 @@ def _peaks(time: np.ndarray, values: np.ndarray) -> list[int]:
 
 def matching_pairs(nights: Sequence[str]) -> set[tuple[int, int]]:
     """The positions of each two nights whose landmarks lie alike."""
-    gaps = [np.array(text.split(), float) / _TICKS_PER_S for text in nights]
-    times = [np.append(0.0, own.cumsum()) for own in gaps]
+    gaps = [np.fromstring(text, np.int64, sep=" ") / _TICKS_PER_S for text in nights]
     pairs = set()
     for (one, its_landmark), (other, others_landmark) in _candidates(gaps):
         if one != other and (one, other) not in pairs:
-            shift = times[one][its_landmark] - times[other][others_landmark]
-            if _agree(times[one], times[other] + shift):
+            ours, theirs = (np.append(0.0, gaps[night].cumsum()) for night in (one, other))
+            if _agree(ours - ours[its_landmark], theirs - theirs[others_landmark]):
                 pairs.add((one, other))
     return pairs
 
 
 def _candidates(gaps: Sequence[np.ndarray]) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
     """Pairs of a night and a landmark in it, after which the next three gaps are alike."""
-    rounded = [np.round(own / _ROUNDING_S).astype(np.int64) for own in gaps]
-    keys = [(own[:-2] << 40) + (own[1:-1] << 20) + own[2:] for own in rounded]
-    if not keys:
+    if not gaps:
         return
-    key = np.concatenate(keys)
-    night = np.repeat(np.arange(len(keys)), [own.size for own in keys])
-    landmark = np.concatenate([np.arange(own.size) for own in keys])
+    rounded = np.round(np.concatenate(gaps) / _ROUNDING_S).astype(np.int64)
+    sizes = np.array([own.size for own in gaps])
+    night = np.repeat(np.arange(sizes.size), sizes)
+    landmark = np.arange(night.size) - (sizes.cumsum() - sizes)[night]
+    starts = np.flatnonzero(night[:-2] == night[2:])
+    key = (rounded[starts] << 40) + (rounded[starts + 1] << 20) + rounded[starts + 2]
+    night, landmark = night[starts], landmark[starts]
     _, group, counts = np.unique(key, return_inverse=True, return_counts=True)
     alike: dict[int, list[tuple[int, int]]] = {}
     for position in np.flatnonzero(counts[group] > 1).tolist():

@@ -5,7 +5,7 @@ Chunks are encoded here and not through zarr, whose cost for each call would out
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numcodecs
 import numpy as np
@@ -18,13 +18,8 @@ CODEC = numcodecs.Blosc(cname="zstd", clevel=1, shuffle=numcodecs.Blosc.SHUFFLE)
 
 RECORDS_PER_SHARD = 256
 
-
-class Place(NamedTuple):
-    """Where a chunk lies."""
-
-    key: str
-    slot: int | None
-    """Its position in a shard. In format 1 it is the whole file."""
+Place = tuple[str, int | None]
+"""A chunk's file, and its slot there. In format 1 it is the whole file, and has no slot."""
 
 
 @dataclass(frozen=True)
@@ -35,19 +30,19 @@ class Array:
     packed: tuple[str, ...] = ()
     """The names of a pack's series, in the order of its last dimension."""
 
-    @property
+    @cached_property
     def name(self) -> str:
         return self.variable.name
 
-    @property
+    @cached_property
     def dim(self) -> str:
         return str(self.variable.dim)
 
-    @property
+    @cached_property
     def series(self) -> tuple[str, ...]:
         return self.packed or (self.name,)
 
-    @property
+    @cached_property
     def chunk_length(self) -> int:
         return 65_536 if self.dim == "beat" else 2048
 
@@ -55,10 +50,10 @@ class Array:
         """Where row `index` has its chunks. The formats' file names differ, so one can be built beside the other."""
         numbers = range(-(-length // self.chunk_length))
         if format_version == 1:
-            return [Place(f"{self.name}/c.{index}.{number}", None) for number in numbers]
+            return [(f"{self.name}/c.{index}.{number}", None) for number in numbers]
         shard, slot = divmod(index, RECORDS_PER_SHARD)
         last_axis = ".0" if self.packed else ""
-        return [Place(f"{self.name}/{shard}.{number}{last_axis}", slot) for number in numbers]
+        return [(f"{self.name}/{shard}.{number}{last_axis}", slot) for number in numbers]
 
     def encode(self, values: Mapping[str, np.ndarray], length: int) -> list[bytes]:
         """One record's chunks. Each series lies whole within a chunk, which compresses better than mixing them."""
@@ -72,13 +67,12 @@ class Array:
         return chunks
 
     def decode(self, chunks: Sequence[bytes], length: int) -> np.ndarray:
-        """One record's values, with a row for each of `series` and without padding."""
+        """One record's values, with a row for each of `series` and without padding. They may be read-only."""
         if not chunks:
             return np.full((len(self.series), length), self.variable.fill, self.variable.dtype)
-        parts = [np.frombuffer(CODEC.decode(chunk), self.variable.dtype) for chunk in chunks]
-        shaped = [part.reshape(-1, self.chunk_length) for part in parts]
-        shaped[-1] = shaped[-1][:, : length - (len(chunks) - 1) * self.chunk_length]
-        return np.concatenate(shaped, axis=1)
+        shape, dtype = (len(self.series), self.chunk_length), self.variable.dtype
+        parts = [np.ndarray(shape, dtype, numcodecs.blosc.decompress(chunk)) for chunk in chunks]
+        return (parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1))[:, :length]
 
 
 def arrays_by_series(variables: Iterable[Variable], packed: bool) -> dict[str, Array]:

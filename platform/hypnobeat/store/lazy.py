@@ -1,7 +1,9 @@
 """Stored records as lazy xarray variables."""
 
 import operator
+import threading
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,11 +16,13 @@ from dask.array.core import getter
 from hypnobeat.schema import Variable
 from hypnobeat.settings import digest
 from hypnobeat.store.publish import scalar_array
-from hypnobeat.store.rows import StoredRecord, read_series
+from hypnobeat.store.rows import StoredRecord, read_arrays
 
 RECORDS_PER_BLOCK = 100
 # That is 52 MB of beat times.
 _VALUES_PER_BLOCK = RECORDS_PER_BLOCK * 65_536
+# Threads that decode small chunks side by side spend more time handing Python's own lock back and forth than they save.
+_ONE_THREAD_DECODES = threading.Lock()
 
 Records = Sequence[StoredRecord | None]
 
@@ -55,7 +59,8 @@ def lazy_variables(
     token = digest([record and (record.folder.path, record.index, record.row.content) for record in records])
     blocks = [records[start : start + block_size] for start in range(0, len(records), block_size)]
     sizes = dict(widths)
-    packs = next((record.arrays for record in records if record), {})
+    # Cohorts in different formats, or of different releases, may not pack a series alike.
+    layouts = list({id(record.arrays): record.arrays for record in records if record}.values())
     arrays = {}
     for variable in variables:
         data: np.ndarray | da.Array
@@ -65,7 +70,8 @@ def lazy_variables(
             if variable.dim not in sizes:
                 lengths = (record.row.lengths.get(variable.dim, 0) for record in records if record)
                 sizes[variable.dim] = max(lengths, default=0)
-            pack = packs[variable.name].packed if variable.name in packs else ()
+            packs = {layout[variable.name].packed for layout in layouts if variable.name in layout}
+            pack = packs.pop() if len(packs) == 1 else ()
             data = _lazy_series(blocks, variable, pack, sizes[variable.dim], f"{token}-{block_size}")
         arrays[variable.name] = xr.Variable(variable.dims, data, variable.attrs, fastpath=True)
     return arrays
@@ -114,14 +120,17 @@ def _lazy_series(
 
 
 def _read_block(records: Records, like: Variable, names: Sequence[str], width: int) -> np.ndarray:
-    """An array of (series, record, position)."""
+    """One series, or all of a pack, as an array of (series, record, position)."""
     block = np.full((len(names), len(records), width), like.fill, like.dtype)
     wanted = {
-        (series, row): (record, name)
+        row: (record, record.arrays[like.name])
         for row, record in enumerate(records)
-        for series, name in enumerate(names)
-        if record and name in record.variables
+        if record and like.name in record.arrays
     }
-    for (series, row), values in zip(wanted, read_series(list(wanted.values())), strict=True):
-        block[series, row, : values.size] = values[:width]
+    decoded = read_arrays(list(wanted.values()))
+    with nullcontext() if like.dim == "beat" else _ONE_THREAD_DECODES:
+        for (row, (_, array)), values in zip(wanted.items(), decoded, strict=True):
+            if len(names) < len(values):
+                values = values[[array.series.index(like.name)]]
+            block[:, row, : values.shape[1]] = values[:, :width]
     return block

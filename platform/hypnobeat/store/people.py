@@ -54,7 +54,7 @@ def _namesakes(
     links: list[tuple[_Subject, _Subject]] = []
     notes: list[str] = []
     warnings: list[str] = []
-    if same_names == "separate":
+    if same_names == "separate" or nights["cohort"].nunique() < 2:
         return links, notes, warnings
     known = {str(cohort): _what_is_known(own) for cohort, own in nights.groupby("cohort", sort=False)}
     for (one, ours), (other, theirs) in combinations(known.items(), 2):

@@ -5,6 +5,7 @@ import json
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, groupby, islice
 from typing import Any
 
 import numpy as np
@@ -158,43 +159,47 @@ def read_each(records: Sequence[StoredRecord], names: Sequence[str]) -> Iterator
 
 
 def read_series(wanted: Sequence[tuple[StoredRecord, str]]) -> list[np.ndarray]:
-    """Read many series at once, which object storage serves in parallel."""
-    positions: dict[tuple[int, str], list[int]] = {}
+    """Read many series at once, which object storage serves in parallel. A pack is read once for all its series."""
+    asked: dict[tuple[int, str], list[int]] = {}
     for position, (record, name) in enumerate(wanted):
-        positions.setdefault((id(record), record.arrays[name].name), []).append(position)
-    firsts = [wanted[of_one_array[0]] for of_one_array in positions.values()]
-    arrays = [(record, record.arrays[name]) for record, name in firsts]
-    series: dict[int, np.ndarray] = {}
-    for (record, array), chunks, asked in zip(arrays, sound_chunks(arrays), positions.values(), strict=True):
+        asked.setdefault((id(record), record.arrays[name].name), []).append(position)
+    arrays = [(record, record.arrays[name]) for record, name in (wanted[positions[0]] for positions in asked.values())]
+    series = {}
+    for (_, array), values, positions in zip(arrays, read_arrays(arrays), asked.values(), strict=True):
+        for position in positions:
+            series[position] = values[array.series.index(wanted[position][1])].copy()
+    return [series[position] for position in range(len(wanted))]
+
+
+def read_arrays(wanted: Sequence[tuple[StoredRecord, Array]]) -> Iterator[np.ndarray]:
+    """Each record's values in an array, as `Array.decode` gives them. All are read now, and decoded when asked for."""
+    sound = []
+    for (record, array), chunks in zip(wanted, sound_chunks(wanted), strict=True):
         if chunks is None:
             raise DamagedRecordError(
                 f"{record.folder}: {array.name} of record '{record.name}' is damaged, or was rewritten after "
                 "the cohort was opened. Open the cohort again; if this persists, run `hypnobeat verify`."
             )
-        values = array.decode(chunks, record.row.lengths.get(array.dim, 0))
-        for position in asked:
-            if array.packed:
-                # A view would keep the whole pack in memory.
-                series[position] = values[array.packed.index(wanted[position][1])].copy()
-            else:
-                series[position] = values[0]
-    return [series[position] for position in range(len(wanted))]
+        sound.append((array, chunks, record.row.lengths.get(array.dim, 0)))
+    return (array.decode(chunks, length) for array, chunks, length in sound)
 
 
-def sound_chunks(wanted: Sequence[tuple[StoredRecord, Array]]) -> list[list[bytes] | None]:
+def sound_chunks(
+    wanted: Sequence[tuple[StoredRecord, Array]], attempts: int = _READ_ATTEMPTS
+) -> list[list[bytes] | None]:
     """Each record's chunks in an array, or None if they are missing or fail their checksum."""
-    found: list[list[bytes] | None] = [None] * len(wanted)
-    for _ in range(_READ_ATTEMPTS):
-        by_table: dict[str, list[int]] = {}
-        for position, (record, _array) in enumerate(wanted):
-            if found[position] is None:
-                by_table.setdefault(record.folder.path, []).append(position)
-        for positions in by_table.values():
-            places = [wanted[position][0].places(wanted[position][1]) for position in positions]
-            contents = iter(read_chunks(wanted[positions[0]][0].folder, [place for own in places for place in own]))
-            for position, own in zip(positions, places, strict=True):
-                record, array = wanted[position]
-                chunks = [next(contents) for _place in own]
-                if all(chunks) and checksum(chunks) == record.row.checksums.get(array.name, 0):
-                    found[position] = chunks
+    found: list[list[bytes] | None] = []
+    for _, of_one_table in groupby(wanted, key=lambda pair: pair[0].folder.path):
+        pairs = list(of_one_table)
+        places = [record.places(array) for record, array in pairs]
+        contents = iter(read_chunks(pairs[0][0].folder, list(chain.from_iterable(places))))
+        for (record, array), own in zip(pairs, places, strict=True):
+            chunks = list(islice(contents, len(own)))
+            is_sound = all(chunks) and checksum(chunks) == record.row.checksums.get(array.name, 0)
+            found.append(chunks if is_sound else None)
+    if attempts > 1 and None in found:
+        again = iter(
+            sound_chunks([pair for pair, chunks in zip(wanted, found, strict=True) if chunks is None], attempts - 1)
+        )
+        found = [next(again) if chunks is None else chunks for chunks in found]
     return found

@@ -38,7 +38,7 @@ def split_shard(shard: bytes | None) -> dict[int, bytes]:
 
 def read_chunks(folder: Folder, places: Sequence[Place]) -> list[bytes]:
     """The chunk at each place, or no bytes where there is none. Neighbours in a shard come in one request."""
-    files = [place.key for place in places if place.slot is None]
+    files = [key for key, slot in places if slot is None]
     if files:
         return [content or b"" for content in folder.read(files)]
     slots: dict[str, list[int]] = {}
