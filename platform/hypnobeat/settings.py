@@ -62,9 +62,12 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
+_SORTED_JSON = json.JSONEncoder(sort_keys=True)
+
+
 def digest(*parts: Any) -> str:
     """A short hash of JSON-like values that is the same on every machine."""
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+    return hashlib.sha256(_SORTED_JSON.encode(parts).encode()).hexdigest()[:16]
 
 
 class SeededSettings(Settings):

@@ -73,8 +73,7 @@ def open_cohort(
     nights: Nights = {cohort: cohort.nights().records() for cohort in stored}
     variables = shared_variables(_flat(nights)).values()
     if where is not None:
-        attributes = {v.name: scalars(_flat(nights), v) for v in variables if not v.dim}
-        keep = iter(matching(pd.DataFrame(attributes | _labels(nights)), where))
+        keep = iter(matching(pd.DataFrame(scalars(_flat(nights), variables) | _labels(nights)), where))
         nights = {cohort: {name: records[name] for name in records if next(keep)} for cohort, records in nights.items()}
 
     records, labels = _flat(nights), _labels(nights)

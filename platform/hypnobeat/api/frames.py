@@ -154,14 +154,15 @@ def _sums_of_block(
 
 
 def _people(dataset: xr.Dataset, same_names: SameNames) -> np.ndarray:
-    nights = pd.DataFrame({name: dataset[name].values for name in (*_IDENTITY, "sex", "age") if name in dataset})
-    position = {record: night for night, record in enumerate(nights["record"])}
-    original = list(range(len(nights)))
+    known = {name: dataset.variables[name].values for name in (*_IDENTITY, "sex", "age") if name in dataset.variables}
+    position = {record: night for night, record in enumerate(known["record"])}
+    original = list(range(len(known["record"])))
     for name in {"copy_of", "near_copy_of"} & dataset.keys():
         original = [position.get(repeated, own) for own, repeated in zip(original, dataset[name].values, strict=True)]
     # Where two cohorts have a record of one name, all records bear their cohort's too.
-    nights["record"] = [record.removeprefix(f"{cohort}/") for cohort, record in nights[["cohort", "record"]].values]
-    people = People.of(nights.reindex(columns=[*_IDENTITY, "sex", "age"]), original, same_names)
+    names = [record.removeprefix(f"{cohort}/") for cohort, record in zip(known["cohort"], known["record"], strict=True)]
+    nights = pd.DataFrame({"sex": "", "age": np.nan} | known | {"record": names})
+    people = People.of(nights, original, same_names)
     for note in people.notes:
         say(note)
     for warning in people.warnings:

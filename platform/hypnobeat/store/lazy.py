@@ -2,7 +2,7 @@
 
 import operator
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -37,10 +37,13 @@ def shared_variables(records: Records) -> dict[str, Variable]:
     return variables
 
 
-def scalars(records: Records, variable: Variable) -> np.ndarray:
-    name, fill = variable.name, variable.fill
-    values = [record.row.scalars.get(name, fill) if record else fill for record in records]
-    return scalar_array(variable, values)
+def scalars(records: Records, variables: Iterable[Variable]) -> dict[str, np.ndarray]:
+    """A column for each of the variables that has one value for each record."""
+    wanted = [variable for variable in variables if variable.dim is None]
+    names, fills = [variable.name for variable in wanted], [variable.fill for variable in wanted]
+    rows = [list(map(record.row.scalars.get, names, fills)) if record else fills for record in records]
+    columns = list(zip(*rows, strict=True)) or [() for _ in wanted]
+    return {variable.name: scalar_array(variable, column) for variable, column in zip(wanted, columns, strict=True)}
 
 
 def records_per_block(records: Records) -> int:
@@ -50,7 +53,7 @@ def records_per_block(records: Records) -> int:
 
 
 def lazy_variables(
-    records: Records, variables: Iterable[Variable], widths: Mapping[str, int], block_size: int
+    records: Records, variables: Collection[Variable], widths: Mapping[str, int], block_size: int
 ) -> dict[str, xr.Variable]:
     """A row for each of `records`, where None gives a row of missing values.
 
@@ -61,11 +64,11 @@ def lazy_variables(
     sizes = dict(widths)
     # Cohorts in different formats, or of different releases, may not pack a series alike.
     layouts = list({id(record.arrays): record.arrays for record in records if record}.values())
-    arrays = {}
+    columns, arrays = scalars(records, variables), {}
     for variable in variables:
         data: np.ndarray | da.Array
         if variable.dim is None:
-            data = scalars(records, variable)
+            data = columns[variable.name]
         else:
             if variable.dim not in sizes:
                 lengths = (record.row.lengths.get(variable.dim, 0) for record in records if record)

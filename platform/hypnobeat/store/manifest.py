@@ -1,7 +1,7 @@
 """The shape of a table's manifest in each format. The published JSON Schema is made from these classes."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NotRequired, TypeVar
 
 from pydantic import ConfigDict, with_config
@@ -127,10 +127,13 @@ def _as_columns(rows: Sequence[Mapping[str, T]]) -> dict[str, list[T | None]]:
     return {name: [row.get(name) for row in rows] for name in sorted(set().union(*rows))}
 
 
-def _as_rows(columns: Mapping[str, Sequence[T | None]], count: int) -> Iterable[dict[str, T]]:
-    if not columns:
-        return [{} for _ in range(count)]
-    return [
-        {name: value for name, value in zip(columns, values, strict=True) if value is not None}
-        for values in zip(*columns.values(), strict=True)
-    ]
+def _as_rows(columns: Mapping[str, Sequence[Any]], count: int) -> list[dict[str, Any]]:
+    # Most columns have a value in every row, and those are copied much quicker than one by one.
+    full = {name: values for name, values in columns.items() if None not in values}
+    rows = [dict(zip(full, values, strict=True)) for values in zip(*full.values(), strict=True)]
+    rows = rows or [{} for _ in range(count)]
+    for name in sorted(columns.keys() - full.keys()):
+        for row, value in zip(rows, columns[name], strict=True):
+            if value is not None:
+                row[name] = value
+    return rows

@@ -1,5 +1,6 @@
 """The one rule for who is a person, and who are relatives. Studies, summaries and comparisons all follow it."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -37,11 +38,11 @@ class People:
         """`nights` has `cohort`, `record`, `subject`, `sex` and `age`. `original` is what `same_nights` gives."""
         if same_names not in get_args(SameNames):
             raise HypnobeatError(f"same_names must be 'auto', 'join' or 'separate', not {same_names!r}.")
-        subjects = list(zip(nights["cohort"], nights["subject"], strict=True))
+        subjects = list(zip(nights["cohort"].tolist(), nights["subject"].tolist(), strict=True))
         links, notes, warnings = _namesakes(nights, same_names)
         links += [(subjects[kept], subjects[night]) for night, kept in enumerate(original) if kept != night]
         first = first_of_each_set(subjects, links)
-        holders = pd.Series([name for _, name in set(first)], dtype=object).value_counts().to_dict()
+        holders = Counter(name for _, name in set(first))
         names = [name if holders[name] == 1 else f"{cohort}/{name}" for cohort, name in first]
         person = pd.Series(names, nights.index, dtype=object)
         return cls(person, _families(nights, person), notes, warnings)

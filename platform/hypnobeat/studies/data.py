@@ -43,7 +43,7 @@ class StudyData:
         columns = {
             "cohort": [cohort.name for cohort, nights in stored.items() for _ in nights],
             "record": [record.name for record in records],
-            **{name: scalars(records, v) for name, v in shared_variables(records).items() if v.dim is None},
+            **scalars(records, shared_variables(records).values()),
         }
         features = {feature_set: aligned_rows(stored, feature_set) for feature_set in feature_sets}
         return cls(pd.DataFrame(columns), records, features, cluster)
