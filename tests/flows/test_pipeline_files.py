@@ -1,4 +1,5 @@
 import json
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -29,8 +30,10 @@ def test_the_schemas_are_current():
 def test_the_store_follows_its_schemas(workspace, simulated):
     cli("ingest", "sim", simulated)
     cli("features", "sim", "--features", "rmssd")
+    cli("hrv", "sim")
+    shutil.unpack_archive(ROOT / "tests/store/released/format-1-release-0.2.tar.xz", workspace.root, filter="data")
     tables = list(Path(workspace.store_url).rglob("*.zarr"))
-    assert len(tables) == 2
+    assert {table.name for table in tables} >= {"nights.zarr", "parts.zarr", "staging.zarr"}
     for table in tables:
         manifest = json.loads((table / ".manifest.json").read_text())
         attributes = json.loads((table / "zarr.json").read_text())["attributes"]

@@ -1,6 +1,7 @@
 """A writer or a migration that dies at any write, on disk and on S3. The tables are tiny, so no write is skipped."""
 
 import errno
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import count
 
@@ -9,7 +10,7 @@ import pytest
 import xarray as xr
 
 from hypnobeat.schema import Variable
-from hypnobeat.store import files, lock
+from hypnobeat.store import cohort as cohorts, files
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.files import Folder, StoreError
 from hypnobeat.store.rows import Origin, encode
@@ -81,8 +82,6 @@ def die_at(step, patch):
 
     patch.setattr(Folder, "write", mortal(Folder.write, dict))
     patch.setattr(Folder, "remove", mortal(Folder.remove, list))
-    # A dead process commits nothing on its way out.
-    patch.setattr(TableWriter, "__exit__", lambda writer, _type, error, _trace: None if error else writer.commit())
     return steps
 
 
@@ -90,7 +89,8 @@ def die_at(step, patch):
 def cohort(request, workspace, monkeypatch):
     if request.param == "s3":
         request.getfixturevalue("s3")
-        monkeypatch.setattr(lock._Lease, "is_recent", True)
+        # The lease has tests of its own, and would double the requests here.
+        monkeypatch.setattr(cohorts, "write_lock", lambda *_: nullcontext())
     return Cohort.named(workspace, "lab")
 
 

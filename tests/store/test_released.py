@@ -1,7 +1,7 @@
 """What earlier releases stored still opens, and what they offered is still there.
 
-Each archive in `released/` holds simulated recordings, the store and the models that a release made of them, and its
-predictions. Add one for each new format, and never change an old one.
+Each archive in `released/` holds simulated recordings, and the store that a release made of them. Those of format 1 also
+have its models and their predictions. Add one for each new format, and never change an old one.
 """
 
 import inspect
@@ -23,6 +23,7 @@ from hypnobeat.tracking.pyfunc import _load_pyfunc
 from support.commands import cli
 
 RELEASED = Path(__file__).with_name("released")
+FORMAT_1 = sorted(RELEASED.glob("format-1*.tar.xz"))
 
 
 @pytest.fixture(params=sorted(RELEASED.glob("*.tar.xz")), ids=lambda path: path.name)
@@ -47,6 +48,7 @@ def test_its_store_opens_whole(release):
 
 
 @pytest.mark.filterwarnings("ignore:The features")
+@pytest.mark.parametrize("release", FORMAT_1, ids=lambda path: path.name, indirect=True)
 def test_its_nights_keep_their_cleaning_until_another_is_named(release):
     def flags_after(*options):
         assert cli("ingest", "released", release / "recordings", *options).status == 0
@@ -58,6 +60,7 @@ def test_its_nights_keep_their_cleaning_until_another_is_named(release):
     assert (hypnobeat.open_cohort("released").ectopic_share > 0).all()
 
 
+@pytest.mark.parametrize("release", FORMAT_1, ids=lambda path: path.name, indirect=True)
 @pytest.mark.parametrize("model", ["staging", "apnea-minutes"])
 def test_its_models_predict_as_they_did(release, model):
     assert SavedResult.read(release / "models" / model).inputs.study == model

@@ -2,7 +2,8 @@
 
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,12 +39,23 @@ def publish(table: Table) -> None:
     files = zarr_files(table)
     kept = {SPARE_MANIFEST, *(key.partition("/")[0] for key in files)}
     consolidated = {_GROUP_METADATA: files.pop(_GROUP_METADATA)}
-    complete = {key: files.pop(key) for key in list(files) if key.startswith(f"{COMPLETE.name}/c.")}
-    for batch in (files, consolidated, complete):
+    complete = _chunks_of_complete(files)
+    others = {key: content for key, content in files.items() if key not in complete}
+    for batch in (others, consolidated, complete):
         table.folder.write(batch)
     for name in set(table.folder.names()) - kept:
         if not name.startswith("."):
             (table.folder / name).remove_all()
+
+
+def publish_withdrawals(table: Table) -> None:
+    """Tell plain readers which rows are no longer complete, and nothing else."""
+    bare = replace(table, variables={})
+    table.folder.write(_chunks_of_complete(zarr_files(bare)))
+
+
+def _chunks_of_complete(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    return {key: content for key, content in files.items() if key.startswith(f"{COMPLETE.name}/c.")}
 
 
 def zarr_files(table: Table) -> dict[str, bytes]:

@@ -35,7 +35,6 @@ class Table:
     """Records whose last attempt failed, each with the reason."""
     absent: dict[str, str] = field(default_factory=dict)
     """Records that the source names or once had, each with what is missing."""
-    elsewhere: dict[str, str] = field(default_factory=dict)
     format_version: int = FORMAT_VERSION
     is_from_spare: bool = False
 
@@ -83,10 +82,6 @@ class Table:
             table.rows = rows_of_format_2(manifest)
             table.indexes = dict(zip(manifest["rows"]["record"], manifest["rows"]["index"], strict=True))
             table.length, table.packed = manifest["length"], manifest["packed"]
-        source = table.provenance.get("source")
-        table.elsewhere = {
-            row.record: row.origin.folder for row in table.rows if row.origin and row.origin.folder != source
-        }
         return table
 
     def manifest(self) -> bytes:

@@ -11,7 +11,7 @@ from hypnobeat.schema import FORMAT_VERSION, Variable
 from hypnobeat.store.files import StoreError
 from hypnobeat.store.layout import RECORDS_PER_SHARD, arrays_by_series, distinct
 from hypnobeat.store.lock import confirm_lock
-from hypnobeat.store.publish import publish
+from hypnobeat.store.publish import publish, publish_withdrawals
 from hypnobeat.store.rows import EncodedRow, Row
 from hypnobeat.store.shards import build_shard, split_shard
 from hypnobeat.store.table import FROM_THE_SOURCE, MANIFEST, SPARE_MANIFEST, Table, erase_table
@@ -43,6 +43,7 @@ class TableWriter:
         self._positions = {row.record: position for position, row in enumerate(table.rows)}
         self._buffer: list[EncodedRow] = []
         self._buffered_bytes = 0
+        self._is_mid_commit = False
         self._commit_due = time.monotonic() + _SECONDS_BETWEEN_COMMITS
         table.provenance = dict(provenance)
         if table.packed and table.variables and table.arrays() != arrays_by_series(variables, packed=True):
@@ -52,8 +53,8 @@ class TableWriter:
         return self
 
     def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
-        # After any other error the rows that are finished are still worth keeping.
-        if not isinstance(error, StoreError):
+        # After any other error the finished rows are worth keeping. A commit that was cut short is left to `recover`.
+        if not isinstance(error, StoreError) and not self._is_mid_commit:
             self.commit()
 
     @property
@@ -83,10 +84,10 @@ class TableWriter:
         if not gone:
             return
         if len(gone) == len(table.rows):
-            confirm_lock(table.folder)
-            erase_table(table.folder)
             table.rows, table.indexes, table.length, self._positions = [], {}, 0, {}
             self._committed = table.manifest()
+            confirm_lock(table.folder)
+            erase_table(table.folder)
             return
         with self._changing(gone, {}):
             table.rows = [row for row in table.rows if row.record not in leaving]
@@ -127,23 +128,22 @@ class TableWriter:
     def _changing(self, old: Sequence[Row], new: NewChunks) -> Iterator[None]:
         """Take the `old` rows' chunks out and put the `new` ones in. The block then changes the rows to match."""
         table, keys = self.table, sorted({*owned_slots(self.table, old), *new})
+        self._is_mid_commit = True
         confirm_lock(table.folder)
         table.folder.write({PENDING: json.dumps(keys).encode()})
         if old:
             for row in old:
                 self.amend(row.record, complete=False)
-            self._write_manifest()
+            write_manifest(table)
+            publish_withdrawals(table)
         rewrite_shards(table, keys, new)
         yield
-        self._write_manifest()
-        table.folder.remove([PENDING])
-
-    def _write_manifest(self) -> None:
-        table = self.table
         declared = {variable.name: variable for variable in table.declared_variables()}
         table.variables = declared | _undeclared_scalars(table.rows, declared)
         self._committed = write_manifest(table)
         publish(table)
+        table.folder.remove([PENDING])
+        self._is_mid_commit = False
 
 
 def write_manifest(table: Table) -> bytes:

@@ -3,21 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-import xgboost as xgb
 
 from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.models.base import Prediction, StageModel
 from hypnobeat.schema import Values
+
+if TYPE_CHECKING:
+    import xgboost as xgb
 
 
 @dataclass(frozen=True)
 class EntropyStager(StageModel):
     """The 4-class classifier on all 23 features of 270 s windows."""
 
-    booster: xgb.Booster
+    booster: "xgb.Booster"
     feature_set: WindowFeatures
 
     @property
@@ -38,6 +40,8 @@ class EntropyStager(StageModel):
 
     @classmethod
     def load(cls, folder: Path) -> Self:
+        import xgboost as xgb
+
         feature_set = WindowFeatures.model_validate_json((folder / "features.json").read_text())
         return cls(xgb.Booster(model_file=folder / "booster.ubj"), feature_set)
 

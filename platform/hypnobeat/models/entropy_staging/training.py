@@ -1,10 +1,13 @@
 """The paper's XGBoost classifier, tuned with Optuna on validation subjects."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import optuna
-import xgboost as xgb
+
+# XGBoost is imported only to train, since on macOS it needs an OpenMP library that few have.
+if TYPE_CHECKING:
+    import xgboost as xgb
 
 _PATIENCE = 20
 _MAX_ROUNDS = 300
@@ -27,7 +30,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Fitted:
-    booster: xgb.Booster
+    booster: "xgb.Booster"
     predicted: np.ndarray
     """The class of each test row."""
     shap: np.ndarray
@@ -35,6 +38,8 @@ class Fitted:
 
 
 def fit(job: Fit) -> Fitted:
+    import xgboost as xgb
+
     booster = _tuned_booster(job)
     test = job.x[job.test]
     if not len(test):
@@ -44,8 +49,11 @@ def fit(job: Fit) -> Fitted:
     return Fitted(booster, booster.inplace_predict(test).argmax(axis=1), shap)
 
 
-def _tuned_booster(job: Fit) -> xgb.Booster:
+def _tuned_booster(job: Fit) -> "xgb.Booster":
     """Tune against the validation subjects, then train the best setting on them and the others together."""
+    import optuna
+    import xgboost as xgb
+
     # Two validation subjects may hold only a few windows of a class, so all weights come from all known rows.
     class_weights = np.maximum(1, np.bincount(job.y[~job.test], minlength=job.classes)) ** -job.weight_power
     weights = class_weights[job.y] / class_weights[job.y[~job.test]].mean()
