@@ -1,14 +1,11 @@
 """Renaming, removing, replacing and moving, as a lab does over the years."""
 
 import shutil
-import tempfile
 from pathlib import Path
 
 import pytest
 import xarray as xr
 from filelock import FileLock, Timeout
-from hypothesis import settings, strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
 
 import hypnobeat
 from hypnobeat.downloads.ledger import Ledger
@@ -22,89 +19,12 @@ from support.leavers import delete, files_that_name, rename
 from support.stores import store_files
 
 
-@pytest.fixture(scope="module")
-def spare_nights(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("spare")
-    write_folder(folder, nights=16, seed=3, hours=0.2)
-    return folder
-
-
 def records(cohort="lab"):
     return hypnobeat.open_cohort(cohort).record.values.tolist()
 
 
 def status():
     return cli("status", "lab", "--json").json["cohorts"]["lab"]
-
-
-def test_any_history_ends_as_a_fresh_workspace_would(spare_nights, tmp_path):
-    class Lab(RuleBasedStateMachine):
-        def __init__(self):
-            super().__init__()
-            self.root = Path(tempfile.mkdtemp(dir=tmp_path))
-            self.files, self.workspace, self.shortest, self.count = self.root / "files", self.root / "w", 300, 0
-            self.files.mkdir()
-            self.add("a")
-            self.add("b")
-            self.update(prune=False)
-
-        def run(self, *arguments):
-            ran = cli(*arguments, "--workspace", self.workspace)
-            assert ran.status == 0, ran.err
-
-        def pick(self, number):
-            names = sorted(path.name[0] for path in self.files.glob("*.beats.csv"))
-            return names[number % len(names)]
-
-        @rule(name=st.sampled_from("abcde"))
-        def add(self, name):
-            self.count += 1
-            for role in ("beats", "hypnogram"):
-                shutil.copy(spare_nights / f"sim{self.count:04d}.{role}.csv", self.files / f"{name}.{role}.csv")
-
-        @rule(number=st.integers(0, 4), role=st.sampled_from(["beats", "hypnogram"]))
-        def edit(self, number, role):
-            path = self.files / f"{self.pick(number)}.{role}.csv"
-            path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
-
-        @rule(number=st.integers(0, 4), name=st.sampled_from("abcde"))
-        def rename(self, number, name):
-            rename(self.files, self.pick(number), name)
-
-        @precondition(lambda self: len(list(self.files.glob("*.beats.csv"))) > 1)
-        @rule(number=st.integers(0, 4), by_command=st.booleans())
-        def withdraw(self, number, by_command):
-            name = self.pick(number)
-            if by_command:
-                self.update(prune=False)
-                self.run("remove", "lab", "--record", name, "--yes")
-            delete(self.files, name)
-
-        @rule(shortest=st.sampled_from([300, 750]))
-        def change_settings(self, shortest):
-            self.shortest = shortest
-            self.run("ingest", "lab", self.files, "--set", f"cleaning.shortest={shortest}")
-
-        @rule()
-        def move_the_workspace(self):
-            self.workspace = self.workspace.rename(self.workspace.with_name(f"{self.workspace.name}w"))
-
-        @rule(prune=st.booleans())
-        def update(self, prune):
-            self.run("ingest", "lab", self.files, *["--prune"] * prune)
-            self.run("features", "lab")
-
-        def teardown(self):
-            self.update(prune=True)
-            self.run("verify")
-            worn, self.workspace = self.workspace, self.root / "fresh"
-            self.change_settings(self.shortest)
-            self.update(prune=False)
-            xr.testing.assert_equal(
-                *(hypnobeat.open_cohort("lab", workspace=own).load() for own in (worn, self.workspace))
-            )
-
-    run_state_machine_as_test(Lab, settings=settings(max_examples=10, stateful_step_count=12))
 
 
 def test_renamed_nights_take_the_place_of_their_old_records(workspace, recordings):

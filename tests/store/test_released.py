@@ -1,7 +1,7 @@
 """What earlier releases stored still opens, and what they offered is still there.
 
-Each archive in `released/` holds simulated recordings, and the store that a release made of them. Those of format 1 also
-have its models and their predictions. Add one for each new format, and never change an old one.
+Each archive in `released/` holds simulated recordings, and the store that a release made of them. Those of format 1
+also have its models and their predictions. Add one for each new format, and never change an old one.
 """
 
 import inspect

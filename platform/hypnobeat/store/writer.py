@@ -83,16 +83,15 @@ class TableWriter:
         gone = [row for row in table.rows if row.record in leaving]
         if not gone:
             return
-        if len(gone) == len(table.rows):
-            table.rows, table.indexes, table.length, self._positions = [], {}, 0, {}
-            self._committed = table.manifest()
-            confirm_lock(table.folder)
-            erase_table(table.folder)
-            return
         with self._changing(gone, {}):
             table.rows = [row for row in table.rows if row.record not in leaving]
             self._positions = {row.record: position for position, row in enumerate(table.rows)}
             table.indexes = {record: table.indexes[record] for record in self._positions}
+        # The table was emptied first, so that a kill while it is erased leaves nobody's name or values.
+        if not table.rows:
+            table.length = 0
+            self._committed = table.manifest()
+            erase_table(table.folder)
 
     def commit(self) -> None:
         started = time.monotonic()
