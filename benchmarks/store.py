@@ -14,6 +14,7 @@ from pathlib import Path
 from unittest import mock
 
 import fsspec
+import numpy as np
 import pandas as pd
 
 import hypnobeat as api
@@ -53,7 +54,8 @@ def query(folder: Path) -> None:
         return means.groupby("stage", observed=True).agg(["count", "mean", "std"])
 
     assert abs(ours().loc[("rmssd", "N2"), "mean"] / theirs().loc["N2", ("rmssd", "mean")] - 1) < 1e-4
-    our_time, their_time = cpu_seconds(ours, 15), cpu_seconds(theirs, 15)
+    # The two take turns, so that a slow spell of the machine hits both.
+    our_time, their_time = np.median([[cpu_seconds(ours, 1), cpu_seconds(theirs, 1)] for _ in range(31)], axis=0)
     print(
         f"`stage_summary` of four features, opening included: {our_time * 1e3:.0f} ms of CPU. "
         f"pandas on Parquet: {their_time * 1e3:.0f} ms. Ratio: {our_time / their_time:.2f}."

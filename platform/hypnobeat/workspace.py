@@ -85,3 +85,6 @@ class Workspace:
     def report(self, cohort: str) -> Path:
         folder = self.root / "reports"
         return folder / f"{path_name_among(cohort, [path.stem for path in folder.glob('*.html')])}.html"
+
+    def aggregate_report(self, cohort: str) -> Path:
+        return self.report(cohort).with_suffix(".aggregate.html")

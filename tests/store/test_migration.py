@@ -80,7 +80,8 @@ def test_a_damaged_night_stops_the_migration_until_verify_withdraws_it(cohort, w
     assert store_files(workspace) == before
     assert "sim0002: chunks are missing or fail their checksum: rr" in cli("verify").out
     assert not cohort.needs_migration() and list(cohort.nights().records()) == ["sim0001"]
-    assert cli("ingest", "released", workspace.root / "recordings", "--json").json["done"] == 1
+    assert cli("ingest", "released", workspace.root / "recordings").status == 0
+    assert list(cohort.nights().records()) == ["sim0001", "sim0002"]
 
 
 def test_a_damaged_prediction_is_left_out_and_named(cohort):

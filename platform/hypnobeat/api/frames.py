@@ -94,7 +94,8 @@ def stage_summary(
     6
     """
     dataset = with_record_dim(dataset)
-    dataset = _representative(dataset.assign(subject=("record", _people(dataset, same_names))), keep_irregular)
+    person = dict(zip(dataset["record"].values, _people(dataset, same_names), strict=True))
+    dataset = _representative(dataset, keep_irregular)
     if stage == "staging_prediction" and not keep_doubtful:
         dataset = _without_doubted(dataset)
     names, _ = _columns(dataset, features, "epoch")
@@ -103,7 +104,7 @@ def stage_summary(
     if not codes:
         raise HypnobeatError(f"'{stage}' does not hold stages. Use 'stage', 'stage_rk' or 'staging_prediction'.")
     sums, counts = _sums_by_stage(dataset, names, stage, list(codes), keep_irregular)
-    subjects = dataset["subject"].to_numpy()
+    subjects = np.array([person[record] for record in dataset["record"].values], object)
     total, count = (pd.DataFrame(of_nights).groupby(subjects).sum() for of_nights in (sums, counts))
     means = total / count.where(count > 0)
     columns = {"subjects": means.count(), "epochs": count.sum(), "mean": means.mean(), "sd": means.std()}

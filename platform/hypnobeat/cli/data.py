@@ -140,9 +140,7 @@ def remove(
         what = f"{count:,} records of {cohort}" if subject is None else f"{subject}, with {count:,} records"
         if purge:
             what += ", and delete all that is listed for good"
-        if not sys.stdin.isatty():
-            raise click.UsageError(f"This would remove {what}. Add --yes to go ahead.")
-        click.confirm(f"Remove {what}?", abort=True, err=True)
+        options.confirm(f"remove {what}")
     found = step.remove(workspace, request)
     if as_json:
         options.print_json(found)

@@ -99,8 +99,8 @@ def find_dependents(workspace: Workspace, cohorts: Collection[str], withdrawals:
     shown_in |= {name for saved in logged.values() if saved for name in saved.inputs.cohorts}
     run_ids = {run.info.run_id for run in logged}
     models = [model for model, card in tracked.models if model.run_id in run_ids or rests(model.run_id or "", card)]
-    full = [workspace.report(name) for name in sorted(shown_in)]
-    reports = [path for own in full for path in (own, own.with_suffix(".aggregate.html")) if path.exists()]
+    paths = (path for name in sorted(shown_in) for path in (workspace.report(name), workspace.aggregate_report(name)))
+    reports = [path for path in paths if path.exists()]
     return Dependents(results, list(logged), models, _predictions(workspace, learnt), reports, learnt, tracked.error)
 
 

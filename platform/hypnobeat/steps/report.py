@@ -31,7 +31,7 @@ def write_report(
     workspace: Workspace, cluster: Cluster, name: str, out: Path | None = None, *, force: bool = False
 ) -> Path:
     """Write the report, unless the file already shows the same data and results."""
-    cohort = Cohort.stored(workspace, name).snapshot()
+    cohort = Cohort.stored(workspace, name, snapshot=True)
     table, data = cohort.nights(), StudyData.load([cohort], (), cluster)
     results = _results(workspace, name, data)
     predictions = [records_digest(cohort.derived("predictions", model).records().values()) for model in BUILTIN]
@@ -45,7 +45,7 @@ def write_report(
 
 
 def write_aggregate_report(workspace: Workspace, cluster: Cluster, name: str, out: Path | None = None) -> Path:
-    cohort = Cohort.stored(workspace, name).snapshot()
+    cohort = Cohort.stored(workspace, name, snapshot=True)
     data = StudyData.load([cohort], (), cluster)
     person = data.people().person
     if person.nunique() < SMALLEST_GROUP:
@@ -53,7 +53,7 @@ def write_aggregate_report(workspace: Workspace, cluster: Cluster, name: str, ou
             f"Cohort '{name}' has fewer than {SMALLEST_GROUP} people, so any summary of it would tell of individuals. "
             "Add more people, or leave out --aggregate and treat the report as personal data."
         )
-    path = (out or workspace.report(name).with_suffix(".aggregate.html")).resolve()
+    path = (out or workspace.aggregate_report(name)).resolve()
     gathered = Gathered.of(cohort, data, _stored_hrv(cohort), with_views=False)
     _write(render_aggregate(name, gathered, person, _results(workspace, name, data)), path)
     return path

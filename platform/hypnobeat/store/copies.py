@@ -9,10 +9,13 @@ from hypnobeat.store.rows import StoredRecord
 
 def originals(records: Sequence[StoredRecord]) -> list[int]:
     """For each record, the position of the one that stands for its night: the best labelled, and then the first."""
+    fingerprints = [record.row.fingerprint for record in records]
     best: dict[str, int] = {}
-    for position in sorted(range(len(records)), key=lambda position: -label_count(records[position])):
-        best.setdefault(records[position].row.fingerprint, position)
-    return [best[record.row.fingerprint] for record in records]
+    for position, fingerprint in enumerate(fingerprints):
+        earlier = best.setdefault(fingerprint, position)
+        if earlier != position and label_count(records[position]) > label_count(records[earlier]):
+            best[fingerprint] = position
+    return [best[fingerprint] for fingerprint in fingerprints]
 
 
 def label_count(record: StoredRecord) -> int:

@@ -21,8 +21,8 @@ from hypnobeat.store.rows import StoredRecord, read_arrays
 RECORDS_PER_BLOCK = 100
 # That is 52 MB of beat times.
 _VALUES_PER_BLOCK = RECORDS_PER_BLOCK * 65_536
-# Threads that decode small chunks side by side spend more time handing Python's own lock back and forth than they save.
-_ONE_THREAD_DECODES = threading.Lock()
+# Threads that read small chunks from a disk lose more time in handing Python's own lock around than they save.
+_ONE_THREAD_READS = threading.Lock()
 
 Records = Sequence[StoredRecord | None]
 
@@ -130,8 +130,9 @@ def _read_block(records: Records, like: Variable, names: Sequence[str], width: i
         for row, record in enumerate(records)
         if record and like.name in record.arrays
     }
-    decoded = read_arrays(list(wanted.values()))
-    with nullcontext() if like.dim == "beat" else _ONE_THREAD_DECODES:
+    gains_by_threads = like.dim == "beat" or not all(record.folder.is_local for record, _ in wanted.values())
+    with nullcontext() if gains_by_threads else _ONE_THREAD_READS:
+        decoded = read_arrays(list(wanted.values()))
         for (row, (_, array)), values in zip(wanted.items(), decoded, strict=True):
             if len(names) < len(values):
                 values = values[[array.series.index(like.name)]]

@@ -16,7 +16,7 @@ from hypnobeat.console import progress, say_reasons
 from hypnobeat.schema import FORMAT_VERSION
 from hypnobeat.store.files import Folder, StoreError
 from hypnobeat.store.landmarks import landmarks
-from hypnobeat.store.layout import RECORDS_PER_SHARD, Array, distinct
+from hypnobeat.store.layout import RECORDS_PER_SHARD, ZSTD, Array, distinct
 from hypnobeat.store.lock import confirm_lock
 from hypnobeat.store.publish import publish
 from hypnobeat.store.rows import DamagedRecordError, EncodedRow, Row, StoredRecord, checksum, read_each, sound_chunks
@@ -95,11 +95,13 @@ def _convert(record: StoredRecord, new_arrays: Mapping[str, Array]) -> tuple[Enc
         (series[array.name],) = array.decode(stored, row.lengths.get(array.dim, 0))
         chunks[array.name] = stored
     given = {name: values for name, values in series.items() if name in row.checksums}
-    # Only packs are compressed anew, since a night's fingerprint rests on the bytes of its chunks.
-    converted = {
-        array.name: array.encode(given, row.lengths[array.dim]) if array.packed else chunks[array.name]
-        for array in distinct(new_arrays[name] for name in given)
-    }
+    converted = {}
+    for array in distinct(new_arrays[name] for name in given):
+        if array.codec is ZSTD and not array.packed:
+            # These are not compressed anew, since a night's fingerprint rests on their bytes.
+            converted[array.name] = chunks[array.name]
+        else:
+            converted[array.name] = array.encode(given, row.lengths[array.dim])
     checksums = {name: checksum(parts) for name, parts in converted.items()}
     row = replace(row, checksums=checksums, landmarks=landmarks(given))
     return EncodedRow(row, converted), _digest(series.values())

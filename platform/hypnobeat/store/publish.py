@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hypnobeat.schema import RECORD, Variable
-from hypnobeat.store.layout import CODEC, RECORDS_PER_SHARD, Array, distinct
+from hypnobeat.store.layout import RECORDS_PER_SHARD, ZSTD, Array, distinct
 from hypnobeat.store.table import SPARE_MANIFEST, Table
 from hypnobeat.version import __version__
 
@@ -99,7 +99,8 @@ def _declare_series(group: Any, array: Array, table: Table) -> None:
     from zarr.codecs import BloscCodec, TransposeCodec
 
     dims, shape, chunks = array.variable.dims, [table.length, table.width(array.dim)], [1, array.chunk_length]
-    layout: dict[str, Any] = {"compressors": BloscCodec(cname=CODEC.cname, clevel=CODEC.clevel, shuffle="shuffle")}
+    codec = ZSTD if table.format_version == 1 else array.codec
+    layout: dict[str, Any] = {"compressors": BloscCodec(cname=codec.cname, clevel=codec.clevel, shuffle="shuffle")}
     if array.packed:
         names = Variable(f"{array.name}_feature", None, "str", "", f"the names of the series in {array.name}")
         _add_values(group, names, names.name, array.packed)
