@@ -1,5 +1,6 @@
 """From format 1 to format 2, on the stores that the releases made."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -103,3 +104,14 @@ def test_nothing_is_deleted_if_the_last_table_reads_back_wrongly(cohort, workspa
     ran = cli("migrate")
     assert ran.status == 2 and "Nothing is changed" in ran.err
     assert store_files(workspace) == before
+
+
+def test_what_a_killed_writer_of_format_1_left_is_cleared_away(cohort, workspace):
+    """One had begun to add a night, and another to store the first night of a new cohort."""
+    for name, index in (("released", 2), ("new", 0)):
+        chunk = f"rr/c.{index}.0"
+        left = {chunk: b"half a commit", ".pending.json": json.dumps([chunk]).encode()}
+        Cohort.named(workspace, name).nights().folder.write(left)
+        assert cli("ingest", name, workspace.root / "recordings").status == 0
+    assert b"half a commit" not in store_files(workspace).values()
+    assert cli("verify").status == 0

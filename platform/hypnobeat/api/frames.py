@@ -132,7 +132,7 @@ def _sums_by_stage(
         *map(like_stages, names),
         chunks=(stages.chunks[0], (2 * width,)),
         meta=np.empty((0, 0)),
-    ).compute()
+    ).compute(optimize_graph=False)
     return both[:, :width], both[:, width:].astype(int)
 
 

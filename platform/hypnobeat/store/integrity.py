@@ -5,7 +5,7 @@ import re
 
 import numcodecs
 
-from hypnobeat.store.layout import distinct
+from hypnobeat.store.layout import distinct, is_chunk_of_format_1, is_shard
 from hypnobeat.store.publish import zarr_files
 from hypnobeat.store.rows import StoredRecord, sound_chunks
 from hypnobeat.store.shards import build_shard, split_shard
@@ -23,11 +23,11 @@ def damaged_arrays(record: StoredRecord) -> list[str]:
 def untidy_shards(table: Table) -> list[str]:
     """Those with a damaged index or with chunks of no record, which a plain Zarr reader would refuse or show."""
     owned, untidy = owned_slots(table, [row for row in table.rows if row.complete]), []
-    pattern = r"c\.\d+\.\d+" if table.format_version == 1 else r"\d+(\.\d+)+"
+    holds_chunks = is_chunk_of_format_1 if table.format_version == 1 else is_shard
     for array in distinct(table.arrays().values()):
         for name in (table.folder / array.name).names():
             key = f"{array.name}/{name}"
-            if re.fullmatch(pattern, name) and (key not in owned or not _is_tidy(table, key, owned[key])):
+            if holds_chunks(key) and (key not in owned or not _is_tidy(table, key, owned[key])):
                 untidy.append(key)
     return untidy
 

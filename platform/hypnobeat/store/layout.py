@@ -3,6 +3,7 @@
 Chunks are encoded here and not through zarr, whose cost for each call would outweigh the kernels'.
 """
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -98,3 +99,16 @@ def arrays_by_series(variables: Iterable[Variable], packed: bool) -> dict[str, A
 
 def distinct(arrays: Iterable[Array]) -> list[Array]:
     return list({array.name: array for array in arrays}.values())
+
+
+def is_shard(key: str) -> bool:
+    return bool(re.fullmatch(r"[^/]+/\d+(\.\d+)+", key))
+
+
+def is_chunk_of_format_1(key: str) -> bool:
+    return bool(re.fullmatch(r"[^/]+/c\.\d+\.\d+", key))
+
+
+def shard_number(key: str) -> int:
+    """Shard 0 holds the first 256 rows."""
+    return int(key.partition("/")[2].partition(".")[0])

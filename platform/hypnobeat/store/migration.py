@@ -4,8 +4,7 @@ All shards are built beside the old chunks, and read back. Only then does each m
 """
 
 import hashlib
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
@@ -16,19 +15,17 @@ from hypnobeat.console import progress, say_reasons
 from hypnobeat.schema import FORMAT_VERSION
 from hypnobeat.store.files import Folder, StoreError
 from hypnobeat.store.landmarks import landmarks
-from hypnobeat.store.layout import RECORDS_PER_SHARD, ZSTD, Array, distinct
+from hypnobeat.store.layout import RECORDS_PER_SHARD, ZSTD, Array, distinct, is_chunk_of_format_1, is_shard
 from hypnobeat.store.lock import confirm_lock
 from hypnobeat.store.publish import publish
 from hypnobeat.store.rows import DamagedRecordError, EncodedRow, Row, StoredRecord, checksum, read_each, sound_chunks
 from hypnobeat.store.shards import build_shard
 from hypnobeat.store.table import SPARE_MANIFEST, SPARE_OF_FORMAT_1, Table
-from hypnobeat.store.writer import PENDING, chunks_by_shard, write_manifest
+from hypnobeat.store.writer import chunks_by_shard, recover, write_manifest
 
 UNDER_WAY = ".migrating"
 """Lies in the cohort's folder from the first switch until the last old file is gone."""
 
-_OLD_CHUNK = re.compile(r"c\.\d+\.\d+")
-_SHARD = re.compile(r"\d+(\.\d+)+")
 _NAMES_SHOWN = 5
 
 
@@ -130,23 +127,22 @@ def _remove_shards(old: Table) -> None:
     """Take out of a table of format 1 what an unfinished migration left."""
     confirm_lock(old.folder)
     old.folder.remove([SPARE_MANIFEST])
-    old.folder.remove(_files_like(old.folder, _SHARD))
+    old.folder.remove(_files_like(old.folder, is_shard))
 
 
 def _remove_format_1(table: Table) -> None:
     if table.provenance:
         confirm_lock(table.folder)
         publish(table)
-        table.folder.remove([*_files_like(table.folder, _OLD_CHUNK), SPARE_OF_FORMAT_1, PENDING])
+        recover(table)
+        table.folder.remove([*_files_like(table.folder, is_chunk_of_format_1), SPARE_OF_FORMAT_1])
 
 
-def _files_like(table: Folder, pattern: re.Pattern[str]) -> list[str]:
+def _files_like(table: Folder, is_wanted: Callable[[str], bool]) -> list[str]:
     """The keys of such files in the table's arrays, even of those that are only partly written."""
     keys = set()
     for array in table.names():
         if "." not in array:
             for name in (table / array).names():
-                whole_name = name.removeprefix(".").removesuffix(".partial")
-                if pattern.fullmatch(whole_name):
-                    keys.add(f"{array}/{whole_name}")
-    return sorted(keys)
+                keys.add(f"{array}/{name.removeprefix('.').removesuffix('.partial')}")
+    return sorted(filter(is_wanted, keys))

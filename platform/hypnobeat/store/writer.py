@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from hypnobeat.schema import FORMAT_VERSION, Variable
 from hypnobeat.store.files import StoreError
-from hypnobeat.store.layout import RECORDS_PER_SHARD, arrays_by_series, distinct
+from hypnobeat.store.layout import RECORDS_PER_SHARD, arrays_by_series, distinct, is_shard, shard_number
 from hypnobeat.store.lock import confirm_lock
 from hypnobeat.store.publish import publish, publish_withdrawals
 from hypnobeat.store.rows import EncodedRow, Row
@@ -167,7 +167,10 @@ def recover(table: Table) -> None:
         write_manifest(table)
     if pending is not None:
         confirm_lock(folder)
-        rewrite_shards(table, json.loads(pending), {})
+        # A writer of format 1 noted single chunks, of which this table owns none.
+        keys = json.loads(pending)
+        folder.remove([key for key in keys if not is_shard(key)])
+        rewrite_shards(table, list(filter(is_shard, keys)), {})
         publish(table)
         folder.remove([PENDING])
 
@@ -195,7 +198,7 @@ def owned_slots(table: Table, rows: Iterable[Row]) -> dict[str, set[int | None]]
 
 def rewrite_shards(table: Table, keys: Sequence[str], new: NewChunks) -> None:
     """Give each shard the chunks of the table's whole rows, the `new` ones, and no others."""
-    numbers = {_shard_number(key) for key in keys}
+    numbers = {shard_number(key) for key in keys}
     neighbours = [
         row for row in table.rows if row.complete and table.indexes[row.record] // RECORDS_PER_SHARD in numbers
     ]
@@ -212,10 +215,6 @@ def rewrite_shards(table: Table, keys: Sequence[str], new: NewChunks) -> None:
             table.folder.write({key: build_shard(chunks)}, durable=True)
         else:
             table.folder.remove([key])
-
-
-def _shard_number(key: str) -> int:
-    return int(key.rpartition("/")[2].partition(".")[0])
 
 
 def _undeclared_scalars(rows: Sequence[Row], declared: Mapping[str, Variable]) -> dict[str, Variable]:
