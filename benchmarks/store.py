@@ -91,16 +91,17 @@ def requests(folder: Path) -> None:
 
 def adding(folder: Path) -> None:
     """Each release takes five further nights, one at a time, in turn with the other."""
-    nights, rounds = simulated(folder, 2005), 5
+    # Only the last shard is rewritten, so only its nights need their full length.
+    short, full, rounds = simulated(folder, 2000, hours=1), simulated(folder, 300), 5
     growing = folder / "growing"
     shutil.rmtree(growing, ignore_errors=True)
     growing.mkdir()
-    shutil.copy(nights / "subjects.csv", growing)
 
     def link(numbers: range) -> None:
         for number in numbers:
             for role in ("beats", "hypnogram", "events"):
-                (growing / f"sim{number:04}.{role}.csv").hardlink_to(nights / f"sim{number:04}.{role}.csv")
+                nights, own = (short, number) if number <= 7 * 256 else (full, number - 7 * 256)
+                (growing / f"sim{number:04}.{role}.csv").hardlink_to(nights / f"sim{own:04}.{role}.csv")
 
     link(range(1, 2001))
     releases = {"format 1": earlier_release(folder, FORMAT_1), "format 2": None}

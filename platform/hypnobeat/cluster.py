@@ -85,8 +85,11 @@ class Cluster:
     @property
     def client(self) -> "Client":
         if self._client is None:
+            import dask
+
             _quieten_dask()
-            self._client = self._connect(self._address) if self._address else self._start()
+            with dask.config.set(private_cluster.NO_MESSAGE_LOG):
+                self._client = self._connect(self._address) if self._address else self._start()
             self._started.callback(self._client.close)
         return self._client
 

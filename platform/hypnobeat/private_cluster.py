@@ -9,8 +9,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from distributed import Scheduler, Worker
 
+# Dask would keep its last thousand messages, each of which may hold a model: over a gigabyte for a large cohort.
+NO_MESSAGE_LOG: dict[str, Any] = {"distributed.admin.low-level-log-length": 0}
+
 # Use these with `Security.temporary()`, which makes the key.
 SETTINGS: dict[str, Any] = {
+    **NO_MESSAGE_LOG,
     "distributed.scheduler.preload": [__name__],
     "distributed.worker.preload": [__name__],
     # Dask opens a web server before it calls `dask_setup`. Until then the server has no pages.

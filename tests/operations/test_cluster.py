@@ -1,9 +1,13 @@
+import gc
 import os
 import subprocess
 import sys
+import tracemalloc
 import types
+from functools import partial
 
 import dask
+import numpy as np
 import psutil
 import pytest
 
@@ -87,3 +91,16 @@ def test_workers_get_neither_the_token_nor_the_slow_allocator_even_after_a_resta
     # A notebook may go on to start a command that downloads.
     command = [sys.executable, "-c", "import os; print(os.environ['NSRR_TOKEN'])"]
     assert subprocess.check_output(command, text=True).strip() == "1-secret-token"
+
+
+def test_the_jobs_of_finished_batches_are_not_kept(workspace):
+    """A model travels with each batch, so keeping them would make memory grow with the cohort."""
+    model = np.random.default_rng(0).random(50_000)
+    with Cluster(workspace, workers=1) as cluster:
+        cluster.map_all(abs, [0], "Starting")
+        tracemalloc.start()
+        cluster.map_all(partial(np.take, model), range(480), "Predicting")
+        gc.collect()
+        kept, _ = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+    assert kept < 20 * model.nbytes
