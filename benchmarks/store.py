@@ -74,17 +74,21 @@ def requests(folder: Path) -> None:
     }
     counts: dict[str, dict[str, int]] = {job: {} for job in jobs}
     for label, release in (("Format 1", earlier_release(folder, FORMAT_1)), ("Format 2", None)):
-        local = stored(folder / f"requests-{label[-1]}", simulated(folder, 300, hours=1), [["features"]], release)
-        with object_storage() as s3, mock.patch.dict(os.environ, s3.environment, HYPNOBEAT_STORE="s3://sleep/stores"):
+        bucket = f"requests-in-format-{label[-1]}"
+        local = stored(folder / bucket, simulated(folder, 100, hours=1), [["features"]], release)
+        with (
+            object_storage() as s3,
+            mock.patch.dict(os.environ, s3.environment, HYPNOBEAT_STORE=f"s3://{bucket}/stores"),
+        ):
             storage = fsspec.filesystem("s3", skip_instance_cache=True)
-            storage.mkdir("sleep")
-            storage.put(str(local / "stores"), "sleep/stores", recursive=True)
+            storage.mkdir(bucket)
+            storage.put(str(local / "stores"), f"{bucket}/stores", recursive=True)
             for job, arguments in jobs.items():
                 seen: Counter[str] = Counter()
                 s3.refuses = lambda method, _path, seen=seen: seen.update([method])
                 python(*arguments, release=release)
                 counts[job][label] = seen.total()
-    print("| Requests, for 300 nights with features | Format 1 | Format 2 |\n|---|---:|---:|")
+    print("| Requests, for 100 nights with features | Format 1 | Format 2 |\n|---|---:|---:|")
     for job, own in counts.items():
         print(f"| {job} | {own['Format 1']:,} | {own['Format 2']:,} |")
 
