@@ -5,11 +5,9 @@ import shutil
 from dataclasses import replace
 from unittest import mock
 
-import numpy as np
 import pytest
 
 import hypnobeat
-from hypnobeat.models.base import Model, Prediction
 from hypnobeat.models.entropy_staging import model as entropy_model
 from hypnobeat.settings import SeededSettings
 from hypnobeat.simulator.cohort import write_folder
@@ -23,25 +21,9 @@ from hypnobeat.tracking.client import connect
 from hypnobeat.workspace import Workspace
 from support.commands import cli
 from support.leavers import LEAVER, NIGHTS, WITHDRAW, files_that_name, rename, write_labs
+from support.small_studies.tally.model import AlwaysAsleep
 
 MODEL = "entropy-staging"
-
-
-class AlwaysAsleep(Model):
-    classes, per, feature_sets = ("W", "SLEEP"), "epoch", ()
-
-    def predict(self, night, features):
-        return Prediction(np.ones(night["n_epochs"], np.int8), np.tile([0.0, 1.0], (night["n_epochs"], 1)))
-
-    def truth(self, night):
-        return np.minimum(night["stage"], 1)
-
-    def save(self, folder):
-        pass
-
-    @classmethod
-    def load(cls, folder):
-        return cls()
 
 
 class ToySettings(SeededSettings):

@@ -13,8 +13,8 @@ from hypnobeat.errors import HypnobeatError, describe
 from hypnobeat.night import Recording
 from hypnobeat.readers.cohorts.catalog import choose_adapter
 from hypnobeat.schema import FORMAT_VERSION
-from hypnobeat.settings import digest
 from hypnobeat.steps.ingest import IngestMethod, IngestSettings
+from hypnobeat.steps.origins import by_origin
 from hypnobeat.store import integrity
 from hypnobeat.store.cohort import NIGHTS, Cohort, stored_cohorts
 from hypnobeat.store.files import Folder, StoreError, StoreOutageError
@@ -228,13 +228,12 @@ def _repair(cohort: Cohort, inspections: Sequence[_Inspection]) -> None:
 def _sources(table: Table) -> dict[str, _Source]:
     """Each night's files in the folder that it came from, where those are still there."""
     provenance, sources = table.provenance, {}
-    origins = {digest(vars(row.origin)): row.origin for row in table.rows if row.origin}
-    for origin in origins.values():
+    for origin, rows in by_origin(table.rows):
         if origin.settings is None or not (folder := Path(origin.folder)).exists():
             continue
         adapter = choose_adapter(provenance["cohort"], folder, provenance["format"])
         settings = IngestSettings.parse(origin.settings, f"The settings stored in {table.folder}")
-        method, own = IngestMethod.of(adapter, settings), {row.record for row in table.rows if row.origin == origin}
+        method, own = IngestMethod.of(adapter, settings), {row.record for row in rows}
         for recording in adapter.find(folder, settings).recordings:
             if recording.record in own:
                 sources[recording.record] = _Source(method, recording)
