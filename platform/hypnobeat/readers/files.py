@@ -1,9 +1,11 @@
 """Finding a cohort's files by name, whatever their letter case and subfolder, and the limits on what is read."""
 
+import fnmatch
 import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from hypnobeat.errors import InputError
@@ -36,6 +38,34 @@ class Files:
     def records(self, pattern: str) -> set[str]:
         """The pattern's first group, for each lower-case file name that it matches in full."""
         return {match[1] for name in self._by_name if (match := re.fullmatch(pattern, name))}
+
+
+class Outline:
+    """The names in the top levels of a folder. Each level is listed once, when it is first asked for."""
+
+    def __init__(self, folder: Path) -> None:
+        self._levels: list[dict[Path, list[str]]] = []
+        self._unlisted = [folder]
+
+    def named(self, pattern: str, depth: int) -> Iterator[Path]:
+        """The files and folders `depth` levels below the top whose names match the glob pattern."""
+        while len(self._levels) <= depth:
+            self._list_next_level()
+        for folder, names in self._levels[depth].items():
+            yield from (folder / name for name in fnmatch.filter(names, pattern))
+
+    def _list_next_level(self) -> None:
+        level: dict[Path, list[str]] = {folder: [] for folder in self._unlisted}
+        self._levels.append(level)
+        self._unlisted = []
+        for folder, names in level.items():
+            # What cannot be listed is reported when the nights are sought.
+            with suppress(OSError), os.scandir(folder) as listing:
+                for entry in listing:
+                    names.append(entry.name)
+                    with suppress(OSError):
+                        if entry.is_dir():
+                            self._unlisted.append(folder / entry.name)
 
 
 def _walk(folder: Path, depth: int, seen: set[Path]) -> Iterator[Path]:

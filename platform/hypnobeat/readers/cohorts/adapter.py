@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hypnobeat.night import Listing, Reading
-from hypnobeat.readers.files import Files
+from hypnobeat.readers.files import Files, Outline
 from hypnobeat.readers.formats.tables.text import read_text
 
 
@@ -19,13 +19,14 @@ class Adapter:
     """Who recorded and scored the data, and its licence."""
     expects: str
     """The files that it looks for, to tell a user in whose folder it found none."""
-    recognises: Callable[[Path], bool]
+    recognises: Callable[[Outline], bool]
     find: Callable[[Path, Reading], Listing]
 
 
-def holds(pattern: str, folder: Path) -> bool:
+def holds(pattern: str, folder: Outline) -> bool:
     """Whether a file matches the glob pattern, in the folder or up to two levels below it."""
-    return any(any(folder.glob(above + pattern)) for above in ("", "*/", "*/*/"))
+    *above, name = pattern.split("/")
+    return any(path.match(pattern) for depth in range(3) for path in folder.named(name, len(above) + depth))
 
 
 def listed_records(files: Files, pattern: str) -> set[str]:

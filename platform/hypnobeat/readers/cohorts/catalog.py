@@ -7,6 +7,7 @@ from hypnobeat.errors import HypnobeatError, InputError
 from hypnobeat.readers.cohorts import apnea_ecg, challenge_2018, edf_cohorts, folder, mmash, sleep_accel, slpdb, ucddb
 from hypnobeat.readers.cohorts.adapter import Adapter
 from hypnobeat.readers.cohorts.nsrr import adapters as nsrr_adapters
+from hypnobeat.readers.files import Outline
 from hypnobeat.settings import suggest
 
 # In the order of recognition, so the most general layout is last.
@@ -46,4 +47,5 @@ def choose_adapter(cohort: str, path: Path, format: str | None) -> Adapter:
         return adapter
     if format:
         raise HypnobeatError(f"'{format}' is not a format. {suggest(format, ADAPTERS)}")
-    return next((adapter for adapter in ADAPTERS.values() if adapter.recognises(path)), folder.ADAPTER)
+    outline = Outline(path)
+    return next((adapter for adapter in ADAPTERS.values() if adapter.recognises(outline)), folder.ADAPTER)

@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 from hypnobeat.readers.cohorts import bids
@@ -87,9 +88,15 @@ class _Named:
 
 def role_by_name(path: Path) -> tuple[Role | None, str]:
     """What a file's name says that it holds, and the record's name in it, which may be empty."""
-    if split := split_name(path.name):
+    return _role_and_record(path.name)
+
+
+# Finding a folder's nights asks about each name four times.
+@lru_cache(2**16)
+def _role_and_record(name: str) -> tuple[Role | None, str]:
+    if split := split_name(name):
         return split
-    return next(((role, match[1] or "") for name, role in _NAMES if (match := name.fullmatch(path.name))), (None, ""))
+    return next(((role, match[1] or "") for pattern, role in _NAMES if (match := pattern.fullmatch(name))), (None, ""))
 
 
 def is_named_by_the_user(path: Path) -> bool:

@@ -18,10 +18,11 @@ from hypnobeat.schema import DAY_S, EPOCH_S, Scored
 
 # By a row's number of cells, the place of its start. Its stop is the next.
 _START_AT = {3: 1, 4: 2, 6: 3}
+_HEADER = re.compile(r"^class\sinstance\schannel\sstart", re.M)
 
 
 def _role(path: Path, top: str) -> Role | None:
-    is_annot = path.suffix.lower() in (".annot", ".eannot") or re.search(r"^class\sinstance\schannel\sstart", top, re.M)
+    is_annot = path.suffix.lower() in (".annot", ".eannot") or ("instance" in top and _HEADER.search(top))
     return Role.SCORING if is_annot else None
 
 

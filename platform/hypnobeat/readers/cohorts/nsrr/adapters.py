@@ -20,7 +20,7 @@ from hypnobeat.readers.cohorts.nsrr.layouts import (
     NsrrLayout,
     scoring_endings,
 )
-from hypnobeat.readers.files import Files, present, read_start
+from hypnobeat.readers.files import Files, Outline, present, read_start
 from hypnobeat.readers.formats import edf
 from hypnobeat.readers.formats.beat_source import BeatSource, choose_heart, missing_heart
 from hypnobeat.readers.formats.scoring_xml import read_scoring_xml
@@ -126,10 +126,9 @@ def _read_rpoints(path: Path, ecg_hz: float | None) -> Beats:
     return Beats(checked_beat_times(time, path), "annotations", resolution, abnormal=abnormal)
 
 
-def _recognises(layout: NsrrLayout, folder: Path) -> bool:
+def _recognises(layout: NsrrLayout, folder: Outline) -> bool:
     # As deep as a night lies in a download that kept the dataset's own folder.
-    patterns = ("*/" * depth + f"{layout.slug}*" for depth in range(5))
-    return any(layout.split(path.name) for pattern in patterns for path in folder.glob(pattern))
+    return any(layout.split(path.name) for depth in range(5) for path in folder.named(f"{layout.slug}*", depth))
 
 
 ADAPTERS = tuple(

@@ -17,6 +17,9 @@ WHOLE_LINE = "\0"
 _LONGEST_HEADER = 200_000
 _CLOCK = re.compile(r"\d:\d\d")
 _SEPARATORS = "\t;,|"
+_CELL_END = re.compile(f"[{_SEPARATORS}\n]")
+_LETTER = re.compile(r"[^\W\d_]")
+_NO_WORD = re.compile(r"[\W_]+")
 _UNITS = {"s", "sec", "seconds", "ms", "msec", "min", "bpm", "mv", "uv", "μv"}
 
 IsData = Callable[[list[str]], bool]
@@ -34,14 +37,14 @@ class TableLayout:
 
 def column_key(name: str) -> str:
     """A heading without its case, spacing and punctuation: `Time (s)` is `time_s`."""
-    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name).casefold()).strip("_")
+    return _NO_WORD.sub("_", unicodedata.normalize("NFKC", name).casefold()).strip("_")
 
 
 @lru_cache(4)
 def top_headings(top: str) -> frozenset[str]:
-    """The cells of a text's first lines, as headings. A title or two may stand above the header."""
+    """The cells with letters in a text's first lines, as headings. A title or two may stand above the header."""
     lines = [line for line in top.split("\n", 12)[:12] if line.strip(_SEPARATORS + " ")][:5]
-    return frozenset(column_key(cell) for line in lines for cell in re.split(f"[{_SEPARATORS}]", line))
+    return frozenset(column_key(cell) for cell in _CELL_END.split("\n".join(lines)) if _LETTER.search(cell))
 
 
 def known_layout(content: Content, any_of: Collection[str], is_data: IsData | None) -> TableLayout | None:

@@ -18,7 +18,7 @@ _MARKS = {
 _ARCHIVES = (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"7z\xbc\xaf", b"\xfd7zXZ")
 _WINDOWS_1252 = {chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")
+_CONTROL = bytes([*range(0x09), *range(0x0E, 0x1A), 0x1B])
 
 
 def read_text(path: Path, most_mb: int = LARGEST_TEXT_MB) -> str:
@@ -45,9 +45,15 @@ def decode(path: Path, data: bytes) -> str:
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if not text or text.isspace():
         raise InputError(path, "the file is empty", "Copy or export it again")
-    if "\0" in text or _CONTROL.search(text, 0, 4096):
+    if "\0" in text or _has_control_characters(text[:4096]):
         raise InputError(path, "it holds binary data, not text", "Check that it is the right file, or export it as CSV")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _has_control_characters(text: str) -> bool:
+    # Each file of a folder comes through here, and this takes a fifth of the time of a pattern.
+    plain = text.encode("ascii", "ignore")
+    return plain.translate(None, _CONTROL) != plain
 
 
 def wide_encoding(data: bytes) -> str | None:
@@ -55,6 +61,8 @@ def wide_encoding(data: bytes) -> str | None:
         if data.startswith(marks):
             return encoding
     start = data[:2000]
+    if 0 not in start:
+        return None
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > 0.35 * len(start) and min(even, odd) < 0.05 * len(start):
         return "utf-16-le" if odd > even else "utf-16-be"
