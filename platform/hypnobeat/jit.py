@@ -1,4 +1,8 @@
-"""How every numba kernel is compiled."""
+"""How every numba kernel is compiled.
+
+The first `analyze` waits for its kernels to compile. Each array that a kernel makes or returns, each NumPy function
+that it calls and each kernel within it adds to that wait. So those kernels only fill the arrays that they are given.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -7,7 +11,8 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+# No kernel is passed as a value, so none needs the C wrapper for that.
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:

@@ -89,7 +89,10 @@ def test_a_draw_is_the_least_squares_solution():
     deviations[unknown] = 0
     errors = np.array([np.convolve(unit, taps, "valid") for unit in np.eye(40)]).T
     expected = np.linalg.lstsq(errors[:, unknown], innovations - errors @ deviations)[0]
-    np.testing.assert_allclose(holes._draw(deviations, unknown, taps, innovations), expected)
+    values = 900 + deviations
+    values[unknown] = np.nan
+    holes._draw(values, np.array([12]), np.array([32]), np.array([900.0]), taps[None], innovations[None])
+    np.testing.assert_allclose(values[unknown] - 900, expected)
 
 
 def test_a_constant_rhythm_with_holes_has_no_power():

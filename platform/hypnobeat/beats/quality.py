@@ -78,21 +78,25 @@ def epoch_quality(time: np.ndarray, contrast: np.ndarray, unusable: np.ndarray, 
     return (np.diff(np.interp(bounds, knots, area)) / np.diff(bounds)).clip(0, 1)
 
 
-@kernel
 def stretches(evidence: np.ndarray, cost: np.ndarray) -> np.ndarray:
     """The items to choose for the maximum sum of evidence, less `cost[i]` for each change of choice before item `i`.
 
     `cost` has one more value, for after the last item. Nothing is chosen beyond the ends.
     """
-    # How far the best path that chooses each item is ahead of the best that leaves it out.
-    lead, chosen = np.empty(evidence.size), np.empty(evidence.size, np.bool_)
+    chosen = np.empty(evidence.size, bool)
+    _choose(evidence, cost, np.empty(evidence.size), chosen)
+    return chosen
+
+
+@kernel
+def _choose(evidence: np.ndarray, cost: np.ndarray, lead: np.ndarray, chosen: np.ndarray) -> None:
+    """`lead` becomes how far the best path that chooses each item is ahead of the best that leaves it out."""
     ahead = -np.inf
     for i in range(evidence.size):
         lead[i] = ahead = min(max(ahead, -cost[i]), cost[i]) + evidence[i]
     choose = False
     for i in range(evidence.size - 1, -1, -1):
         chosen[i] = choose = lead[i] > (-cost[i + 1] if choose else cost[i + 1])
-    return chosen
 
 
 def _overlaps(start: np.ndarray, stop: np.ndarray, spans: np.ndarray) -> np.ndarray:

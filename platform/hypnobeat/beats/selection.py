@@ -11,6 +11,7 @@ from hypnobeat.beats.traces import running_median
 from hypnobeat.jit import vector_kernel
 
 _BLOCK_S = 0.5
+_LANES = 64
 _LEVEL_SPAN_S = 13
 # In units of the signal's spread: an envelope under this is rounding error.
 _SILENCE = 1e-5
@@ -84,31 +85,32 @@ def _level(top: np.ndarray) -> np.ndarray:
     return np.repeat(np.maximum(each_second, _SILENCE), 2)[: top.size]
 
 
-@vector_kernel
 def _tops_and_floors(power: np.ndarray, block: int) -> tuple[np.ndarray, np.ndarray]:
     """The envelope's maximum value in each block, and the mean of about its lowest third."""
-    top, floor = np.empty(power.size // block), np.empty(power.size // block)
-    # Rows are samples and columns are blocks, so that each step below serves a vector of blocks.
-    lanes = 64
-    tile = np.zeros((block, lanes), np.float32)
-    state = np.empty((4, lanes), np.float32)
-    highest, limit, total, count = state[0], state[1], state[2], state[3]
-    for first in range(0, top.size, lanes):
-        width = min(lanes, top.size - first)
+    count = power.size // block
+    top, floor = np.zeros(count, np.float32), np.full(count, 1e30, np.float32)
+    tile, (total, below) = np.empty((block, _LANES), np.float32), np.zeros((2, _LANES), np.float32)
+    _measure_blocks(power[: count * block].reshape(count, block), tile, total, below, top, floor)
+    return top.astype(np.float64), floor.astype(np.float64)
+
+
+@vector_kernel
+def _measure_blocks(
+    blocks: np.ndarray, tile: np.ndarray, total: np.ndarray, count: np.ndarray, top: np.ndarray, floor: np.ndarray
+) -> None:
+    """Raises `top` and lowers `floor`. `tile` is room to work in, as are `total` and `count`, which start at 0."""
+    for first in range(0, top.size, _LANES):
+        highest, limit, width = top[first:], floor[first:], min(_LANES, top.size - first)
+        # Rows are samples and columns are blocks, so that each step below serves a vector of blocks.
         for b in range(width):
-            block_power = power[(first + b) * block :]
-            for i in range(block):
-                tile[i, b] = block_power[i]
-        for b in range(lanes):
-            highest[b], limit[b] = 0, 1e30
-        for i in range(block):
+            for i in range(len(tile)):
+                tile[i, b] = blocks[first + b, i]
+        for i in range(len(tile)):
             for b in range(width):
                 tile[i, b] = np.sqrt(tile[i, b])
                 highest[b] = max(highest[b], tile[i, b])
         for _ in range(3):
-            for b in range(lanes):
-                total[b], count[b] = 0, 0
-            for i in range(block):
+            for i in range(len(tile)):
                 for b in range(width):
                     below = np.float32(tile[i, b] <= limit[b])
                     total[b] += below * tile[i, b]
@@ -116,9 +118,7 @@ def _tops_and_floors(power: np.ndarray, block: int) -> tuple[np.ndarray, np.ndar
             for b in range(width):
                 # The factor keeps rounding from putting the mean of equal values under them all.
                 limit[b] = np.float32(1.0001) * total[b] / count[b]
-        for b in range(width):
-            top[first + b], floor[first + b] = highest[b], limit[b]
-    return top, floor
+                total[b] = count[b] = 0
 
 
 def _peaks(power: np.ndarray, lowest: np.ndarray, block: int, margin: int) -> np.ndarray:
@@ -128,26 +128,45 @@ def _peaks(power: np.ndarray, lowest: np.ndarray, block: int, margin: int) -> np
     return peak.compress(power[peak] > lowest.take(peak // block, mode="clip"))
 
 
-@vector_kernel
 def _sharpness(shape: np.ndarray, peak: np.ndarray, reach: int) -> np.ndarray:
     """The tightest bend near each peak. A T wave may be taller than its R wave, but is blunter for its height."""
     sharpness = np.empty(peak.size)
+    _measure_bends(shape, peak, reach, sharpness)
+    return sharpness
+
+
+@vector_kernel
+def _measure_bends(shape: np.ndarray, peak: np.ndarray, reach: int, sharpness: np.ndarray) -> None:
     for p in range(peak.size):
         near = shape[peak[p] - reach - 1 : peak[p] + reach + 2]
         most = np.float32(1e-20)
         for i in range(near.size - 2):
             most = max(most, abs(near[i] - near[i + 1] - near[i + 1] + near[i + 2]))
         sharpness[p] = most
-    return sharpness
 
 
-@vector_kernel
 def _best_chain(
     time: np.ndarray, gain: np.ndarray, sharpness: np.ndarray, rr: np.ndarray, early_cost: np.ndarray, gap_cost: float
 ) -> np.ndarray:
     """Dynamic programming. Beyond `_SEARCH_BACK` times the expected `rr`, all gaps cost the same, so the work for
     each peak is bounded."""
-    total, previous = np.empty(time.size), np.empty(time.size, np.int64)
+    total, (previous, chain) = np.empty(time.size), np.empty((2, time.size), np.int64)
+    return chain[_link_peaks(time, gain, sharpness, rr, early_cost, gap_cost, total, previous, chain) :]
+
+
+@vector_kernel
+def _link_peaks(
+    time: np.ndarray,
+    gain: np.ndarray,
+    sharpness: np.ndarray,
+    rr: np.ndarray,
+    early_cost: np.ndarray,
+    gap_cost: float,
+    total: np.ndarray,
+    previous: np.ndarray,
+    chain: np.ndarray,
+) -> int:
+    """Finds each peak's best `total` and `previous` peak. The best chain fills `chain` from the returned place on."""
     near, best_far, far_total = 0, -1, 0.0
     last, last_total = -1, -gap_cost
     for j in range(time.size):
@@ -172,8 +191,8 @@ def _best_chain(
         if total[j] > last_total:
             last, last_total = j, total[j]
 
-    chain, first = np.empty(time.size, np.int64), time.size
+    first = time.size
     while last >= 0:
         first -= 1
         chain[first], last = last, previous[last]
-    return chain[first:]
+    return first

@@ -57,12 +57,15 @@ def decimate(ecg: np.ndarray, factor: int, offset: float, scale: float, out: np.
     return missing
 
 
-@vector_kernel
 def convolve(x: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
     """`out` is 0 at both ends, as far as the taps reach."""
+    out[: taps.size] = out[-taps.size :] = 0
+    _convolve_inside(x, taps, out)
+
+
+@vector_kernel
+def _convolve_inside(x: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
     reach = taps.size - 1
-    for i in range(reach):
-        out[i] = out[out.size - 1 - i] = 0
     for start in range(reach, x.size - reach, _TILE):
         stop = min(start + _TILE, x.size - reach)
         tile, middle = out[start:stop], x[start:stop]
@@ -89,24 +92,29 @@ def running_median(x: np.ndarray, span: int) -> np.ndarray:
     """The window is an odd `span`, with `x` mirrored at its ends. `x` must be longer than half the span."""
     half = span // 2
     mirrored = np.concatenate([x[half:0:-1], x, x[-2 : -half - 2 : -1]], dtype=np.float32)
-    return _middle_row(np.array([mirrored[k : k + x.size] for k in range(span)])).astype(np.float64)
+    rows = np.array([mirrored[k : k + x.size] for k in range(span)])
+    _sort_upper_half(rows)
+    return rows[half].astype(np.float64)
 
 
 @vector_kernel
-def _middle_row(rows: np.ndarray) -> np.ndarray:
+def _sort_upper_half(rows: np.ndarray) -> None:
     """Bubble-sorts all columns at once, as far as the middle. With no branches, it beats SciPy's filter."""
     for last in range(rows.shape[0] - 1, rows.shape[0] // 2 - 1, -1):
         for k in range(last):
             low, high = rows[k], rows[k + 1]
             for i in range(low.size):
                 low[i], high[i] = min(low[i], high[i]), max(low[i], high[i])
-    return rows[rows.shape[0] // 2]
 
 
-@kernel
 def flat_runs(x: np.ndarray, shortest: int) -> np.ndarray:
     """The start and stop of each run of at least `shortest` equal values."""
     runs = np.empty((x.size // shortest + 1, 2), np.int64)
+    return runs[: _list_flat_runs(x, shortest, runs)]
+
+
+@kernel
+def _list_flat_runs(x: np.ndarray, shortest: int, runs: np.ndarray) -> int:
     count, stop = 0, 0
     # Every such run holds two neighbouring probes, so most samples are never read.
     stride = shortest // 2
@@ -120,4 +128,4 @@ def flat_runs(x: np.ndarray, shortest: int) -> np.ndarray:
             if stop - start >= shortest:
                 runs[count, 0], runs[count, 1] = start, stop
                 count += 1
-    return runs[:count]
+    return count

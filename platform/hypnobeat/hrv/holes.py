@@ -53,7 +53,7 @@ class HoledSeries:
         t, x = np.full((2, missing.size + missing.sum()), np.nan)
         t[position], x[position] = self._t, self._x
         after_hole = np.flatnonzero(missing)
-        _fill(t, x, position[after_hole] - missing[after_hole], position[after_hole], _SIGNS)
+        _fill(t, x, position[after_hole] - missing[after_hole], position[after_hole])
 
         # A long hole was filled only so that the short ones beside it have neighbours.
         kept = np.repeat(self._lost_s <= LONGEST_FILLED_S, missing + 1)
@@ -64,101 +64,131 @@ class HoledSeries:
         return t[kept], x[kept], start, np.maximum(start, stop)
 
 
-@vector_kernel
-def _burg(deviations: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, float]:
-    """Burg's prediction-error filter from the unbroken stretches, and the standard deviation of its errors."""
-    forward, backward, whole = deviations.copy(), deviations.copy(), known.copy()
-    variance = (deviations * deviations).sum() / known.sum()
-    taps = np.zeros(ORDER + 1)
-    taps[0] = 1
-    for order in range(1, ORDER + 1):
-        ahead, known_ahead = forward[order:], known[order:]
-        cross, squares, stretches = 0.0, 0.0, 0.0
-        for i in range(ahead.size):
-            whole[i] *= known_ahead[i]
-            cross += whole[i] * ahead[i] * backward[i]
-            squares += whole[i] * (ahead[i] ** 2 + backward[i] ** 2)
-            stretches += whole[i]
-        if stretches < _MIN_STRETCHES or squares < 1e-9:
-            break
-        reflection = -2 * cross / squares
-        for i in range(ahead.size):
-            ahead[i], backward[i] = ahead[i] + reflection * backward[i], backward[i] + reflection * ahead[i]
-        for i in range(order // 2 + 1):
-            low, high = taps[i], taps[order - i]
-            taps[i], taps[order - i] = low + reflection * high, high + reflection * low
-        variance *= max(0.0, 1 - reflection**2)
-    return taps, np.sqrt(variance)
-
-
-@kernel
-def _draw(deviations: np.ndarray, unknown: np.ndarray, taps: np.ndarray, innovations: np.ndarray) -> np.ndarray:
-    """The values at `unknown` that bring the filter's errors closest to `innovations`.
-
-    `deviations` is 0 at `unknown`, and starts `ORDER` values before the first innovation.
-    """
-    n = unknown.size
-    normal, solution = np.zeros((n, n)), np.zeros(n)
-    low, high = 0, 0
-    for row in range(ORDER, deviations.size):
-        wanted = innovations[row - ORDER]
-        for lag in range(ORDER + 1):
-            wanted -= taps[lag] * deviations[row - lag]
-        while high < n and unknown[high] <= row:
-            high += 1
-        while low < high and unknown[low] < row - ORDER:
-            low += 1
-        for i in range(low, high):
-            solution[i] += taps[row - unknown[i]] * wanted
-            for j in range(i, high):
-                normal[i, j] += taps[row - unknown[i]] * taps[row - unknown[j]]
-    # The normal equations are symmetric and banded, and so small that a call to LAPACK would cost more than this.
-    for i in range(n):
-        for j in range(i + 1, min(n, i + ORDER + 1)):
-            factor = normal[i, j] / normal[i, i]
-            solution[j] -= factor * solution[i]
-            for k in range(j, min(n, i + ORDER + 1)):
-                normal[j, k] -= factor * normal[i, k]
-    for i in range(n - 1, -1, -1):
-        for j in range(i + 1, min(n, i + ORDER + 1)):
-            solution[i] -= normal[i, j] * solution[j]
-        solution[i] /= normal[i, i]
-    return solution
-
-
-@kernel
-def _fill(times: np.ndarray, values: np.ndarray, firsts: np.ndarray, ends: np.ndarray, signs: np.ndarray) -> None:
+def _fill(times: np.ndarray, values: np.ndarray, firsts: np.ndarray, ends: np.ndarray) -> None:
     """Fill each `values[first:end]` and its times, in order. Only measured intervals shape the models."""
-    measured = np.isfinite(values)
+    if firsts.size == 0:
+        return
+    missing, sizes = np.flatnonzero(np.isnan(values)), ends - firsts
+    mean, variance, taps = np.empty(sizes.size), np.empty(sizes.size), np.zeros((sizes.size, ORDER + 1))
+    lows, highs = np.maximum(0, firsts - _CONTEXT), np.minimum(values.size, ends + _CONTEXT)
+    # Intervals are positive, so 0 can stand for a missing one.
+    _burg(np.nan_to_num(values), lows, highs, np.empty((3, sizes.max() + 2 * _CONTEXT)), mean, variance, taps)
+
+    # The hole's own time picks its innovations, so that they do not depend on the holes before it.
+    signs = _SIGNS[((1000 * times[ends, None]).astype(np.int64) + np.arange(sizes.max() + ORDER)) % _SIGNS.size]
+    _draw(values, firsts, ends, mean, taps, np.sqrt(variance)[:, None] * signs)
+
+    steps = (times[ends] - values[ends] / 1000 - times[firsts - 1]) / sizes
+    before = np.repeat(firsts - 1, sizes)
+    times[missing] = times[before] + (missing - before) * np.repeat(steps, sizes)
+
+
+@vector_kernel
+def _burg(
+    values: np.ndarray,
+    lows: np.ndarray,
+    highs: np.ndarray,
+    room: np.ndarray,
+    mean: np.ndarray,
+    variance: np.ndarray,
+    taps: np.ndarray,
+) -> None:
+    """For each `values[low:high]`: the mean, Burg's prediction-error filter, and the variance of its errors.
+
+    The filter comes from the unbroken stretches, between zeros. `taps` start at 0.
+    """
+    forward, backward, whole = room[0], room[1], room[2]
+    for hole in range(lows.size):
+        around = values[lows[hole] : highs[hole]]
+        total, count, squares = 0.0, 0.0, 0.0
+        for i in range(around.size):
+            whole[i] = around[i] > 0
+            total += around[i]
+            count += whole[i]
+        level = total / count
+        for i in range(around.size):
+            forward[i] = backward[i] = deviation = whole[i] * (around[i] - level)
+            squares += deviation * deviation
+        mean[hole], variance[hole], taps[hole, 0] = level, squares / count, 1
+        for order in range(1, ORDER + 1):
+            ahead, values_ahead = forward[order:], around[order:]
+            cross, squares, stretches = 0.0, 0.0, 0.0
+            for i in range(values_ahead.size):
+                whole[i] *= values_ahead[i] > 0
+                cross += whole[i] * ahead[i] * backward[i]
+                squares += whole[i] * (ahead[i] * ahead[i] + backward[i] * backward[i])
+                stretches += whole[i]
+            if stretches < _MIN_STRETCHES or squares < 1e-9:
+                break
+            reflection = -2 * cross / squares
+            for i in range(values_ahead.size):
+                ahead[i], backward[i] = ahead[i] + reflection * backward[i], backward[i] + reflection * ahead[i]
+            for i in range(order // 2 + 1):
+                low, high = taps[hole, i], taps[hole, order - i]
+                taps[hole, i], taps[hole, order - i] = low + reflection * high, high + reflection * low
+            variance[hole] *= max(0.0, 1 - reflection * reflection)
+
+
+def _draw(
+    values: np.ndarray,
+    firsts: np.ndarray,
+    ends: np.ndarray,
+    mean: np.ndarray,
+    taps: np.ndarray,
+    innovations: np.ndarray,
+) -> None:
+    """Give each hole the values that bring its filter's errors closest to its row of `innovations`.
+
+    The errors run from the hole's first value to `ORDER` after its last, and later holes among them count as unknown.
+    """
+    most = innovations.shape[1]
+    room = np.empty(most, np.int64), np.empty((most, ORDER + 1)), np.empty(most)
+    _solve_holes(values, firsts, ends, mean, taps, innovations, *room)
+
+
+@kernel
+def _solve_holes(
+    values: np.ndarray,
+    firsts: np.ndarray,
+    ends: np.ndarray,
+    mean: np.ndarray,
+    taps: np.ndarray,
+    innovations: np.ndarray,
+    unknown: np.ndarray,
+    normal: np.ndarray,
+    solution: np.ndarray,
+) -> None:
+    """The normal equations are symmetric and banded, so each row of `normal` starts at the diagonal."""
     for hole in range(firsts.size):
-        first, end = firsts[hole], ends[hole]
-        low, high = max(0, first - _CONTEXT), min(values.size, end + _CONTEXT)
-        around, known, mean = np.zeros(high - low), np.zeros(high - low), 0.0
-        for i in range(low, high):
-            if measured[i]:
-                known[i - low] = 1
-                mean += values[i]
-        mean /= known.sum()
-        for i in range(low, high):
-            if measured[i]:
-                around[i - low] = values[i] - mean
-        taps, error_sd = _burg(around, known)
-
-        origin, stop = first - ORDER, min(values.size, end + ORDER)
-        near, unknown, n_unknown = np.zeros(stop - origin), np.empty(stop - origin, np.int64), 0
-        for i in range(max(0, origin), stop):
-            if np.isnan(values[i]):
-                unknown[n_unknown] = i - origin
-                n_unknown += 1
-            else:
-                near[i - origin] = values[i] - mean
-        # The hole's own time picks its innovations, so that they do not depend on the holes before it.
-        innovations, offset = np.empty(stop - first), int(1000 * times[end])
-        for i in range(innovations.size):
-            innovations[i] = error_sd * signs[(offset + i) % signs.size]
-        drawn = _draw(near, unknown[:n_unknown], taps, innovations)
-
-        step = (times[end] - values[end] / 1000 - times[first - 1]) / (end - first)
-        for i in range(end - first):
-            values[first + i] = mean + drawn[i]
-            times[first + i] = times[first - 1] + (i + 1) * step
+        first, low, n = firsts[hole], 0, 0
+        for row in range(first, min(values.size, ends[hole] + ORDER)):
+            wanted = innovations[hole, row - first]
+            for lag in range(min(ORDER, row) + 1):
+                if not np.isnan(values[row - lag]):
+                    wanted -= taps[hole, lag] * (values[row - lag] - mean[hole])
+            if np.isnan(values[row]):
+                unknown[n], solution[n] = row, 0
+                for k in range(ORDER + 1):
+                    normal[n, k] = 0
+                n += 1
+            if unknown[low] < row - ORDER:
+                low += 1
+            for i in range(low, n):
+                tap = taps[hole, row - unknown[i]]
+                solution[i] += tap * wanted
+                for k in range(n - i):
+                    normal[i, k] += tap * taps[hole, row - unknown[i + k]]
+        # They are so small that a call to LAPACK would cost more than this.
+        for i in range(n):
+            width = min(n - i, ORDER + 1)
+            for j in range(1, width):
+                factor = normal[i, j] / normal[i, 0]
+                solution[i + j] -= factor * solution[i]
+                for k in range(width - j):
+                    normal[i + j, k] -= factor * normal[i, j + k]
+        for i in range(n - 1, -1, -1):
+            for j in range(1, min(n - i, ORDER + 1)):
+                solution[i] -= normal[i, j] * solution[i + j]
+            solution[i] /= normal[i, 0]
+            if unknown[i] < ends[hole]:
+                values[unknown[i]] = mean[hole] + solution[i]

@@ -10,14 +10,10 @@ import numpy as np
 from hypnobeat.jit import kernel, vector_kernel
 
 
-@kernel
 def run_lengths(follows: np.ndarray) -> np.ndarray:
     """`follows[i]` says that value `i` comes directly after value `i - 1`."""
-    run = np.ones(follows.size, np.int32)
-    for i in range(follows.size - 2, -1, -1):
-        if follows[i + 1]:
-            run[i] += run[i + 1]
-    return run
+    ends = np.append(np.flatnonzero(~follows[1:]) + 1, follows.size)
+    return (np.repeat(ends, np.diff(ends, prepend=0)) - np.arange(follows.size)).astype(np.int32)
 
 
 @vector_kernel
@@ -33,13 +29,18 @@ def mean_and_variance(x: np.ndarray) -> tuple[float, float]:
     return origin + offset, squares / x.size
 
 
+def window_moments(x: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    """Rows: each window's mean and variance, which are NaN if it is empty."""
+    moments = np.full((2, start.size), np.nan)
+    _fill_moments(x, start, stop, moments)
+    return moments
+
+
 @kernel
-def window_sd(x: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-    sd = np.full(start.size, np.nan)
+def _fill_moments(x: np.ndarray, start: np.ndarray, stop: np.ndarray, out: np.ndarray) -> None:
     for w in range(start.size):
         if stop[w] > start[w]:
-            sd[w] = np.sqrt(mean_and_variance(x[start[w] : stop[w]])[1])
-    return sd
+            out[0, w], out[1, w] = mean_and_variance(x[start[w] : stop[w]])
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from hypnobeat.hrv.spline import resample
-from hypnobeat.jit import kernel, vector_kernel
+from hypnobeat.jit import vector_kernel
 
 BandsHz = tuple[tuple[float, float], ...]
 """The lower and the upper edge of each band, from the slowest band on."""
@@ -16,41 +16,42 @@ RESAMPLING_HZ = 4.0
 _SAMPLES_PER_BATCH = 1 << 16
 
 
-@vector_kernel
-def _detrend_and_taper(samples: np.ndarray, cosine: np.ndarray, out: np.ndarray) -> None:
-    n = samples.size
-    middle, origin = (n - 1) / 2, samples[0]
-    total, moment = 0.0, 0.0
-    for i in range(n):
-        total += samples[i] - origin
-        moment += (i - middle) * (samples[i] - origin)
-    mean, slope = total / n, moment * 12 / (n * (n * n - 1.0))
-    # The scale makes the squares of a one-sided spectrum add up to the variance.
-    scale = np.sqrt(2 / (out.size * 0.375 * n))
-    for i in range(n):
-        out[i] = (samples[i] - origin - mean - slope * (i - middle)) * (0.5 - 0.5 * cosine[i]) * scale
-
-
-@vector_kernel
-def _fill_cosine(n: int, out: np.ndarray) -> None:
-    # Windows differ in length, and the angle-sum rule is far cheaper than a cosine for each sample.
-    angles = 2 * np.pi / n * np.arange(32)
-    cosines, sines = np.cos(angles), np.sin(angles)
-    for first in range(0, n, 32):
-        cos, sin = np.cos(2 * np.pi * first / n), np.sin(2 * np.pi * first / n)
-        block = out[first : first + 32]
-        for i in range(32):
-            block[i] = cos * cosines[i] - sin * sines[i]
-
-
-@kernel
 def _frames(samples: np.ndarray, first: np.ndarray, end: np.ndarray, length: int) -> np.ndarray:
-    frames, cosine = np.zeros((first.size, length)), np.empty(length + 32)
-    for w in range(first.size):
-        if end[w] - first[w] >= 4:
-            _fill_cosine(end[w] - first[w], cosine)
-            _detrend_and_taper(samples[first[w] : end[w]], cosine, frames[w])
+    """A row for each window, padded with zeros."""
+    frames = np.zeros((first.size, length))
+    sizes, taper_of = np.unique(np.maximum(end - first, 1), return_inverse=True)
+    _detrend_and_taper(samples, first, end, _cosines(sizes), taper_of, frames)
     return frames
+
+
+def _cosines(sizes: np.ndarray) -> np.ndarray:
+    """A row for each size, which starts with a cycle of that many samples."""
+    # The angle-sum rule is far cheaper than a cosine for each sample.
+    step = 2 * np.pi / sizes[:, None]
+    coarse, fine = step * np.arange(0, sizes.max(), 32), step * np.arange(32)
+    left, right = np.stack([np.cos(coarse), -np.sin(coarse)], axis=2), np.stack([np.cos(fine), np.sin(fine)], axis=1)
+    return (left @ right).reshape(sizes.size, -1)
+
+
+@vector_kernel
+def _detrend_and_taper(
+    series: np.ndarray, first: np.ndarray, end: np.ndarray, cosines: np.ndarray, taper_of: np.ndarray, out: np.ndarray
+) -> None:
+    for w in range(first.size):
+        samples, taper = series[first[w] : end[w]], taper_of[w]
+        n = samples.size
+        if n < 4:
+            continue
+        middle, origin = (n - 1) / 2, samples[0]
+        total, moment = 0.0, 0.0
+        for i in range(n):
+            total += samples[i] - origin
+            moment += (i - middle) * (samples[i] - origin)
+        mean, slope = total / n, moment * 12 / (n * (n * n - 1.0))
+        # The scale makes the squares of a one-sided spectrum add up to the variance.
+        scale = np.sqrt(2 / (out.shape[1] * 0.375 * n))
+        for i in range(n):
+            out[w, i] = (samples[i] - origin - mean - slope * (i - middle)) * (0.5 - 0.5 * cosines[taper, i]) * scale
 
 
 def spectra(

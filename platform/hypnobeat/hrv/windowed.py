@@ -33,7 +33,7 @@ class Windowed:
 
     @cached_property
     def sd(self) -> np.ndarray:
-        return series.window_sd(self.x, self.start, self.stop)
+        return np.sqrt(series.window_moments(self.x, self.start, self.stop)[1])
 
     @cached_property
     def time_domain(self) -> np.ndarray:

@@ -9,7 +9,6 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
-from hypnobeat.jit import kernel
 from hypnobeat.models.apnea_minutes.minute_bands import HZ, SLOW_HZ, Bands, Rhythm, slowed
 
 Series = Iterator[tuple[str, np.ndarray]]
@@ -133,15 +132,11 @@ def repetition(rhythm: Rhythm) -> Series:
             yield f"repeat_{extreme}_lag_{span}s", _LAGS_S[lags][(sign * correlation[lags]).argmax(axis=0)]
 
 
-@kernel
 def depths_below(x: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
     """How far each value lies under the greatest of the `reach` before it, and of the `reach` after it."""
-    before, after = np.zeros(x.size), np.zeros(x.size)
-    for i in range(x.size):
-        for step in range(1, reach + 1):
-            before[i] = max(before[i], x[max(i - step, 0)] - x[i])
-            after[i] = max(after[i], x[min(i + step, x.size - 1)] - x[i])
-    return before, after
+    before = ndimage.maximum_filter1d(x, reach + 1, mode="nearest", origin=reach // 2)
+    after = ndimage.maximum_filter1d(x, reach + 1, mode="nearest", origin=reach // 2 - reach)
+    return before - x, after - x
 
 
 def dips(rhythm: Rhythm) -> Series:
@@ -153,16 +148,12 @@ def dips(rhythm: Rhythm) -> Series:
         yield f"{name}_depth_sd", np.sqrt(np.maximum(variance, 0))
 
 
-@kernel
 def step_patterns(x: np.ndarray, step: int) -> np.ndarray:
     """Three successive steps centred on each sample, as bits from the earliest down; 1 is a rise."""
-    codes = np.zeros(x.size, np.int8)
-    for i in range(x.size):
-        for k in range(3):
-            start = i + k * step - 3 * step // 2
-            rises = x[min(max(start + step, 0), x.size - 1)] > x[min(max(start, 0), x.size - 1)] + 1e-9
-            codes[i] = 2 * codes[i] + rises
-    return codes
+    held = np.pad(x, (3 * step // 2, 2 * step), "edge")
+    rises = (held[step:] > held[:-step] + 1e-9).view(np.int8)
+    first, second, third = (rises[k * step : k * step + x.size] for k in range(3))
+    return 4 * first + 2 * second + third
 
 
 def patterns(rhythm: Rhythm) -> Series:

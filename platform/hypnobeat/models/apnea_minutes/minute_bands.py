@@ -1,7 +1,7 @@
 """A night's log RR on an even grid, with its frequency bands and its averages around each minute."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -9,10 +9,10 @@ from scipy import ndimage
 
 from hypnobeat.hrv.filter_bank import FilterBank, gaussian_gain
 from hypnobeat.hrv.spline import resample
-from hypnobeat.jit import kernel
 
 HZ = 2.0
 SLOW_HZ = 0.5
+_SLOWING = int(HZ / SLOW_HZ)
 _BLOCK_S = 10
 _LONGEST_BRIDGE_S = 10.0
 _PADDING_S = 600
@@ -33,17 +33,7 @@ class Bands(FilterBank):
 
 def slowed(series: np.ndarray) -> np.ndarray:
     """Downsample from `HZ` to `SLOW_HZ`."""
-    return _weighted_means(series.astype(np.float64), np.ones(series.size), int(HZ / SLOW_HZ))
-
-
-@kernel
-def _weighted_means(series: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
-    """The mean of `series * weight` in each block of `size` samples."""
-    means = np.zeros(series.size // size)
-    for block in range(means.size):
-        for i in range(block * size, (block + 1) * size):
-            means[block] += series[i] * weight[i] / size
-    return means
+    return series.reshape(-1, _SLOWING) @ np.full(_SLOWING, 1 / _SLOWING)
 
 
 @dataclass(frozen=True)
@@ -74,16 +64,31 @@ class Rhythm:
         return Bands(self.slow, SLOW_HZ)
 
     @cached_property
-    def _weights(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-        """For a series' length at either rate: the weight of each sample, and of each block."""
+    def _weights(self) -> dict[int, np.ndarray]:
+        """For a series' length at either rate: each sample's weight over the size of a block, a row for each block."""
         weight = self.known + _MIN_WEIGHT
-        by_block = weight.reshape(-1, int(_BLOCK_S * HZ)).mean(axis=1)
-        return {rate_weight.size: (rate_weight, by_block) for rate_weight in (weight, slowed(weight))}
+        sizes = ((weight, int(_BLOCK_S * HZ)), (slowed(weight), int(_BLOCK_S * SLOW_HZ)))
+        return {own.size: own.reshape(-1, size) / size for own, size in sizes}
+
+    @cached_property
+    def _smoothed_weights(self) -> dict[float, np.ndarray]:
+        """Those of the blocks, for each span that has been asked for."""
+        return {}
 
     def around(self, series: np.ndarray, sd_s: float) -> np.ndarray:
         """For each minute, the Gaussian-weighted mean of a series at either rate, leaving out the holes."""
-        weight, by_block = self._weights[series.size]
-        blocks = _weighted_means(series.astype(np.float64), weight, series.size // by_block.size)
-        total, norm = ndimage.gaussian_filter1d([blocks, by_block], sd_s / _BLOCK_S)
+        weight = self._weights[series.size]
+        if sd_s not in self._smoothed_weights:
+            self._smoothed_weights[sd_s] = ndimage.correlate1d(weight.sum(axis=1), _bell(sd_s))
+        blocks = np.einsum("bi,bi->b", series.astype(np.float64, copy=False).reshape(weight.shape), weight)
+        means = ndimage.correlate1d(blocks, _bell(sd_s)) / self._smoothed_weights[sd_s]
         # The middle of a minute lies between its third and fourth blocks.
-        return (total / norm).reshape(-1, 6)[:, 2:4].mean(axis=1)
+        return (means[2::6] + means[3::6]) / 2
+
+
+@cache
+def _bell(sd_s: float) -> np.ndarray:
+    """A Gaussian window over blocks, which reaches four SDs each way."""
+    sd = sd_s / _BLOCK_S
+    reach = int(4 * sd + 0.5)
+    return np.exp(-0.5 * (np.arange(-reach, reach + 1) / sd) ** 2)

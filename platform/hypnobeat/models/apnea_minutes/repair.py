@@ -20,17 +20,21 @@ FREE_DEPARTURE = 0.45
 _SHORTEST_MS, _LONGEST_MS = 300.0, 2200.0
 
 
-@kernel
 def sinus_parts(log_ratio: np.ndarray) -> np.ndarray:
     """How many heartbeats each interval holds, or 0 to leave it out. Intervals are log(RR / usual RR)."""
-    count = log_ratio.size
-    parts = np.zeros(count, np.int64)
-    level, price = np.empty(count * MAX_PARTS), np.empty(count * MAX_PARTS)
-    before = np.empty(count * MAX_PARTS, np.int64)
+    level = (log_ratio[:, None] - np.log(np.arange(1, MAX_PARTS + 1))).ravel()
+    parts = np.zeros(log_ratio.size, np.int64)
+    _follow_cheapest_path(level, np.empty(level.size), np.empty(level.size, np.int64), parts)
+    return parts
+
+
+@kernel
+def _follow_cheapest_path(level: np.ndarray, price: np.ndarray, before: np.ndarray, parts: np.ndarray) -> None:
+    """A node is an interval with a number of parts. Each gets its least `price`, and the node `before` it."""
+    count = parts.size
     last, least = -1, count * SKIP_PRICE
     for node in range(level.size):
         i, extra = node // MAX_PARTS, node % MAX_PARTS
-        level[node] = log_ratio[i] - np.log(extra + 1)
         best, before[node] = i * SKIP_PRICE if i <= LONGEST_SKIP else np.inf, -1
         for other in range(max(0, i - 1 - LONGEST_SKIP) * MAX_PARTS, i * MAX_PARTS):
             change = max(0.0, abs(level[node] - level[other]) - FREE_CHANGE)
@@ -43,7 +47,6 @@ def sinus_parts(log_ratio: np.ndarray) -> np.ndarray:
     while last >= 0:
         parts[last // MAX_PARTS] = last % MAX_PARTS + 1
         last = before[last]
-    return parts
 
 
 def sinus_intervals(rr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
