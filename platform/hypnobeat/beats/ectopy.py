@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from hypnobeat.beats.prematurity import premature_beats, timing_log_odds
-from hypnobeat.schema import EPOCH_S, Flag, Values
+from hypnobeat.beats.intervals import epoch_of
+from hypnobeat.beats.prematurity import timing_log_odds
+from hypnobeat.schema import Flag, Values
 
 # The models bridge a lone ectopic beat well, bigeminy and trigeminy less well, and couplets and runs badly, so these
 # count as so many beats. docs/beats.md has the trial with planted beats.
@@ -25,19 +26,19 @@ def ectopic_share(time: np.ndarray, ectopic: np.ndarray, irregular: np.ndarray) 
     return float(ectopic[counted].mean()) if counted.any() else None
 
 
-def crowded_epochs(night: Values) -> np.ndarray:
+def crowded_epochs(night: Values, timing_odds: np.ndarray | None = None) -> np.ndarray:
     """Marks the epochs with so many ectopic beats around them that stages and apnea labels cannot be trusted."""
-    return ectopic_load(night) > _CROWDED_SHARE
+    return ectopic_load(night, timing_odds) > _CROWDED_SHARE
 
 
-def ectopic_load(night: Values) -> np.ndarray:
+def ectopic_load(night: Values, timing_odds: np.ndarray | None = None) -> np.ndarray:
     """For each epoch, the weighted share of the beats around it that are ectopic.
 
     The models read the intervals alone and clean them afresh, so this does too.
     """
     epochs = int(night["n_epochs"])
     epoch = _epoch_of(night["beat_time"], epochs)
-    ectopic = np.flatnonzero(premature_beats(night["rr"], night["rr_flag"]))
+    ectopic = np.flatnonzero(_odds(night, timing_odds) > 0)
     gaps = np.diff(ectopic, prepend=-np.inf, append=np.inf)
     beats_to_nearest = np.minimum(gaps[:-1], gaps[1:])
     weight = np.select([beats_to_nearest == 1, beats_to_nearest <= 3], [_IN_A_RUN, _IN_A_PATTERN], 1)
@@ -47,7 +48,7 @@ def ectopic_load(night: Values) -> np.ndarray:
     return load / np.maximum(1, beats)
 
 
-def hrv_problem(night: Values, used_epochs: np.ndarray) -> str:
+def hrv_problem(night: Values, used_epochs: np.ndarray, timing_odds: np.ndarray | None = None) -> str:
     """Why the HRV of the marked epochs must be withheld, or "" if it need not be."""
     rr, flag = night["rr"], night["rr_flag"]
     used = used_epochs[_epoch_of(night["beat_time"], used_epochs.size)]
@@ -60,7 +61,7 @@ def hrv_problem(night: Values, used_epochs: np.ndarray) -> str:
     if _steps(rr, accepted).size < _MIN_STEP_SHARE * _steps(rr, sinus_or_not).size:
         return "ectopic beats are so frequent that it hardly ever has three sinus beats in a row"
 
-    odds = timing_log_odds(rr, flag)
+    odds = _odds(night, timing_odds)
     doubtful = odds > _DOUBTFUL
     sure = accepted & ~doubtful & ~np.roll(doubtful, 1)
     if _rmssd(rr, accepted) <= _MAX_INFLATION * _rmssd(rr, sure):
@@ -76,6 +77,10 @@ def hrv_problem(night: Values, used_epochs: np.ndarray) -> str:
     return ""
 
 
+def _odds(night: Values, at_hand: np.ndarray | None) -> np.ndarray:
+    return timing_log_odds(night["rr"], night["rr_flag"]) if at_hand is None else at_hand
+
+
 def _steps(rr: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """The differences between neighbouring intervals that are both kept."""
     return np.diff(rr)[kept[1:] & kept[:-1]]
@@ -87,4 +92,4 @@ def _rmssd(rr: np.ndarray, kept: np.ndarray) -> float:
 
 
 def _epoch_of(time: np.ndarray, epochs: int) -> np.ndarray:
-    return (time // EPOCH_S).astype(np.int64).clip(max=epochs - 1)
+    return epoch_of(time).clip(max=epochs - 1)

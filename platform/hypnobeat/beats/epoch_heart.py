@@ -29,8 +29,9 @@ class EpochHeart:
     """The usual time between measurements of the heart rate, or 0 for beats."""
 
     @classmethod
-    def of(cls, night: Values) -> Self:
-        rhythm = epoch_rhythm(night) if has_beats(night) else repeated_epochs(night)
+    def of(cls, night: Values, timing_odds: np.ndarray | None = None) -> Self:
+        """`timing_odds` are the night's `timing_log_odds`, if they are at hand."""
+        rhythm = epoch_rhythm(night, timing_odds) if has_beats(night) else repeated_epochs(night)
         return cls(epoch_pulse(night)[0], rhythm, measuring_step(night))
 
     def __getitem__(self, epochs: slice | np.ndarray) -> "EpochHeart":

@@ -4,6 +4,7 @@ Sinus arrhythmia, the swings of apnea and ectopic beats all leave some order in 
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from hypnobeat.beats.networks import networks
@@ -40,22 +41,24 @@ def fibrillation_features(time: np.ndarray, rr: np.ndarray, epochs: int) -> tupl
         return judged[:0], np.empty((0, 0))
     x = np.log(rr / 1000).astype(np.float32)
     middle = (bounds[judged] + bounds[judged + 1]) // 2
-    columns = []
+    sums, columns = np.logaddexp(x[1:], x[:-1]), []
     for length in (_SHORT_RUN, min(_LONG_RUN, x.size)):
         first = (middle - length // 2).clip(0, x.size - length)
-        columns += _disorder(x[first[:, None] + np.arange(length)])
+        columns += _disorder(sliding_window_view(x, length)[first], sliding_window_view(sums, length - 1)[first])
     return judged, np.column_stack(columns)
 
 
-def _disorder(runs: np.ndarray) -> list[np.ndarray]:
-    """Measures of each row of logarithmic intervals, scaled to the order of 1 for the network."""
+def _disorder(runs: np.ndarray, sums: np.ndarray) -> list[np.ndarray]:
+    """Measures of each row of logarithmic intervals, scaled to the order of 1 for the network.
+
+    `sums` are the logarithms of the sums of neighbouring intervals.
+    """
     levels = _quantiles(runs, (0.05, 0.25, 0.5, 0.75, 0.95))
     median, spread = levels[:, 2:3], levels[:, 3:4] - levels[:, 1:2] + _JITTER
     changes = [_quantiles(np.abs(runs[:, lag:] - runs[:, :-lag]), (0.25, 0.5, 0.8)) for lag in range(1, _LAGS + 1)]
     # Between ectopic beats the sinus rhythm shows as three like intervals in a row, or as like sums of two.
     steps = np.abs(np.diff(runs))
     calm = _quantiles(np.maximum(steps[:, 1:], steps[:, :-1]), (0.1, 0.3))
-    sums = np.logaddexp(runs[:, 1:], runs[:, :-1])
     sum_changes = _quantiles(np.abs(sums[:, 2:] - sums[:, :-2]), (0.25, 0.5))
     bends = _quantiles(np.abs(np.diff(runs, 2)), (0.25, 0.5))
     # Sinus intervals crowd together, however many ectopic beats lie among them.

@@ -4,7 +4,7 @@ import numpy as np
 
 from hypnobeat.beats.cleaning import Cleaning, flag_intervals
 from hypnobeat.night import Beats
-from hypnobeat.schema import Flag
+from hypnobeat.schema import EPOCH_S, Flag
 
 
 def rr_intervals(beats: Beats, cleaning: Cleaning) -> tuple[np.ndarray, np.ndarray]:
@@ -26,3 +26,9 @@ def measured_intervals(beats: Beats) -> tuple[np.ndarray, np.ndarray]:
         flag[beats.unusable] = Flag.UNUSABLE_SIGNAL
     flag[np.isnan(rr)] = Flag.NO_INTERVAL
     return rr, flag
+
+
+def epoch_of(time: np.ndarray) -> np.ndarray:
+    """The epoch in which each time in seconds lies."""
+    # Whole numbers divide ten times as fast as floats do with `//`.
+    return np.floor(time).astype(np.int64) // int(EPOCH_S)

@@ -1,6 +1,7 @@
 """Ectopic beats by their timing alone. docs/beats.md has the accuracy."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from hypnobeat.beats.networks import networks
@@ -44,7 +45,7 @@ def timing_features(rr: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray, np.nd
         return kept[:0], np.empty((0, 0))
     x = np.log(rr[kept] / 1000)
     padded = np.pad(x, _NEIGHBOURS, mode="reflect")
-    around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
+    around = sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
     before, after = around[:, _NEIGHBOURS - 1], around[:, _NEIGHBOURS + 1]
     # A premature beat and its pause average to about one sinus interval, so this level holds in bigeminy too.
     pairs = np.logaddexp(x, after) - np.log(2)
@@ -57,9 +58,7 @@ def timing_features(rr: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray, np.nd
     step, second_step = np.abs(x - before), np.abs(x - around[:, _NEIGHBOURS - 2])
     unrest = _JITTER + np.column_stack(
         [
-            _moving_percentile(step, 25, _USUAL_SPAN)[early],
-            _moving_percentile(step, 50, _USUAL_SPAN)[early],
-            _moving_percentile(step, 80, _USUAL_SPAN)[early],
+            _percentiles_at(early, step, (25, 50, 80), _USUAL_SPAN),
             _moving_percentile(second_step, 50, _USUAL_SPAN)[early],
             _moving_percentile(step, 25, _FAR_SPAN)[early],
             _moving_percentile(step, 90, _FAR_SPAN)[early],
@@ -96,6 +95,14 @@ def _edge_of_run(x: np.ndarray, beats: np.ndarray, direction: int) -> np.ndarray
     at, each = lasting.argmax(axis=0), np.arange(beats.size)
     heights = np.column_stack([step.max(axis=0), step[at, each], lasting[at, each], longest[at, each] - x[beats]])
     return np.column_stack([np.arcsinh(heights / 0.1), np.log1p(at) / 2])
+
+
+def _percentiles_at(beats: np.ndarray, x: np.ndarray, percents: tuple[int, ...], span: int) -> np.ndarray:
+    """A column of `_moving_percentile` for each percent. One sort around these beats alone serves them all."""
+    span = min(span, x.size)
+    rows = sliding_window_view(np.pad(x, span // 2, mode="reflect"), span)[beats]
+    rows.sort()
+    return rows[:, [span * percent // 100 for percent in percents]]
 
 
 def _moving_percentile(x: np.ndarray, percent: int, span: int) -> np.ndarray:

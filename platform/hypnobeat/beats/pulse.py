@@ -3,6 +3,7 @@
 import numpy as np
 
 from hypnobeat.beats.heart_rate import longest_bridged_step
+from hypnobeat.beats.intervals import epoch_of
 from hypnobeat.schema import EPOCH_S, MAX_HR_STEP_S, Flag, Values, is_measured
 
 MIN_COVERAGE = 1 / 3
@@ -41,6 +42,6 @@ def epoch_pulse(night: Values, longest_step: float | None = None) -> tuple[np.nd
     else:
         time, rr = rate_each_second(night, longest_step or longest_bridged_step(night))
         seconds, beats = np.ones(time.size), 1000 / rr
-    epoch, epochs = (time // EPOCH_S).astype(np.int64), night["n_epochs"]
+    epoch, epochs = epoch_of(time), night["n_epochs"]
     covered, count = (np.bincount(epoch, weights, epochs)[:epochs] for weights in (seconds, beats))
     return 60 * count / np.where(covered >= MIN_COVERAGE * EPOCH_S, covered, np.nan), np.minimum(1, covered / EPOCH_S)

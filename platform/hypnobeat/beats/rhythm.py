@@ -5,24 +5,25 @@ import numpy as np
 from hypnobeat.beats import steadiness
 from hypnobeat.beats.ectopy import crowded_epochs
 from hypnobeat.beats.fibrillation import fibrillation_log_odds
+from hypnobeat.beats.intervals import epoch_of
 from hypnobeat.beats.prematurity import readable_intervals
 from hypnobeat.schema import EPOCH_S, Rhythm, Values
 
 IRREGULAR_NIGHT_SHARE = 0.3
 
 
-def epoch_rhythm(night: Values) -> np.ndarray:
+def epoch_rhythm(night: Values, timing_odds: np.ndarray | None = None) -> np.ndarray:
     """A `Rhythm` code for each epoch. It reads only the beats, so nights of any release and bare beat times will do."""
     epochs = int(night["n_epochs"])
     rhythm = np.full(epochs, Rhythm.UNKNOWN, np.int8)
     time, rr = _readable(night)
     if rr.size == 0:
         return rhythm
-    epoch = (time // EPOCH_S).astype(np.int64)
+    epoch = epoch_of(time)
     odds = fibrillation_log_odds(time, rr, epochs)
     # Each finding overrules those above it.
     rhythm[np.isfinite(odds)] = Rhythm.SINUS
-    rhythm[crowded_epochs(night)] = Rhythm.ECTOPY
+    rhythm[crowded_epochs(night, timing_odds)] = Rhythm.ECTOPY
     rhythm[odds > 0] = Rhythm.FIBRILLATION
     rhythm[steadiness.paced_epochs(epoch, rr, epochs)] = Rhythm.PACED
     rhythm[steadiness.filled_in_epochs(epoch, rr, epochs)] = Rhythm.FILLED_IN

@@ -52,6 +52,8 @@ def filled_in_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarr
     deviation = np.sqrt(np.maximum(0, scatter) / _LINE_BEATS)
     # A pacemaker's intervals, or equal ones on a coarse grid, lie on a line too, but on one that is level.
     starts = (deviation < _LINE_SCATTER_MS) & (np.abs(slope) > _SLOPE_ERRORS * deviation + 0.01)
+    if not starts.any():
+        return np.zeros(epochs, bool)
     on_line = np.convolve(starts, np.ones(_LINE_BEATS)) > 0
     return _share(epoch, on_line, epochs) >= _MADE_UP_SHARE
 

@@ -1,7 +1,6 @@
 """Heart rate variability of a whole night, of each sleep stage and of each sleep cycle. docs/hrv.md has the method."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -9,6 +8,8 @@ import numpy as np
 from hypnobeat.beats.correction import corrected
 from hypnobeat.beats.ectopy import hrv_problem
 from hypnobeat.beats.epoch_heart import EpochHeart
+from hypnobeat.beats.intervals import epoch_of
+from hypnobeat.beats.prematurity import timing_log_odds
 from hypnobeat.beats.pulse import has_beats
 from hypnobeat.features.bands import STANDARD_BANDS, Bands
 from hypnobeat.features.declarations import Feature, declared_features
@@ -67,15 +68,16 @@ class NightHrv:
     def __init__(
         self, night: Values, names: Sequence[str], periods: SleepPeriods | None = None, bands: Bands = STANDARD_BANDS
     ) -> None:
-        self._names, self._periods = names, periods or SleepPeriods.scored_or_found(night)
+        odds = timing_log_odds(night["rr"], night["rr_flag"])
+        self._names, self._periods = names, periods or SleepPeriods.scored_or_found(night, EpochHeart.of(night, odds))
         heart, inside = self._periods.heart, self._periods.inside
         self.irregular_share = heart[inside].irregular_share
         used = inside & ~without_hrv(heart.rhythm)
         self.doubts = _doubts(night, self._periods)
-        if has_beats(night) and (problem := _too_little_left(heart[inside]) or hrv_problem(night, used)):
+        if has_beats(night) and (problem := _too_little_left(heart[inside]) or hrv_problem(night, used, odds)):
             used, self.doubts = np.zeros_like(used), [f"its HRV is withheld, because {problem}"]
         time, rr, flag = corrected(night["beat_time"], night["rr"], night["rr_flag"])
-        epoch = (time // EPOCH_S).astype(np.int64).clip(max=used.size - 1)
+        epoch = epoch_of(time).clip(max=used.size - 1)
         self._series = Windows(bands=bands).accepted(time, rr, np.where(used[epoch], flag, Flag.NO_INTERVAL))
         self._bpm = None if has_beats(night) else np.where(used, heart.bpm, np.nan)
 
@@ -156,7 +158,7 @@ class NightHrv:
     def _cut(self, bounds: np.ndarray) -> tuple[Windowed, np.ndarray]:
         """The series with windows between these epochs, and which of them hold half of 5 minutes."""
         start, stop = (np.searchsorted(self._series.t, edge * EPOCH_S) for edge in bounds.T)
-        windows = replace(self._series, start=start, stop=stop)
+        windows = self._series.within(start, stop)
         return windows, windows.covered_s >= _MIN_COVERAGE * WINDOW_EPOCHS * EPOCH_S
 
 

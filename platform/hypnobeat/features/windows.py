@@ -1,6 +1,5 @@
 """Windows of accepted RR intervals, one for each epoch or minute of a night."""
 
-from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -79,7 +78,7 @@ class Windows(Settings):
         step, count = (EPOCH_S, epochs) if self.per == "epoch" else (60.0, minutes_in(epochs))
         centres = (np.arange(count) + 0.5) * step + self.shift
         start, stop, span = self._by_time(t, centres) if self.unit == "s" else self._by_count(t, x, centres)
-        windows = replace(series, start=start, stop=stop)
+        windows = series.within(start, stop)
         return windows, np.minimum(1, windows.covered_s / span)
 
     def _by_time(self, t: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hypnobeat.hrv.regularity import window_sums
-from hypnobeat.hrv.spectrum import spectra
+from hypnobeat.hrv.spectrum import Resampled, spectra
 
 BAND_HZ = (0.15, 0.5)
 FRAME_S = 30.0
@@ -18,17 +18,19 @@ def breathing_track(t: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarra
     covered = window_sums(x, start, stop) >= 1000 * _MIN_COVERAGE * FRAME_S
     centres, start, stop = centres[covered], start[covered], stop[covered]
     rate = np.full(centres.size, np.nan)
-    for frames, frequencies, power in spectra(t, x, start, stop):
+    for frames, frequencies, power in spectra(Resampled(t, x), start, stop):
         band = np.flatnonzero((frequencies >= BAND_HZ[0]) & (frequencies <= BAND_HZ[1]))
         # Only peaks count: the skirt of the slower waves often stands highest, at the band's lower edge.
-        peaks = power[:, band] * (power[:, band] > np.maximum(power[:, band - 1], power[:, band + 1]))
+        below, own, above = (power[:, band[0] + shift : band[-1] + 1 + shift] for shift in (-1, 0, 1))
+        peaks = own * (own > np.maximum(below, above))
         rate[frames] = np.where(peaks.max(axis=1) > 1e-12, frequencies[band[peaks.argmax(axis=1)]], np.nan)
     return centres[np.isfinite(rate)], rate[np.isfinite(rate)]
 
 
-def rate_and_spread(t: np.ndarray, x: np.ndarray, start: np.ndarray, stop: np.ndarray) -> list[np.ndarray]:
-    """The mean and standard deviation of the track over the frames that lie within each window's beats."""
-    centres, rate = breathing_track(t, x)
+def rate_and_spread(
+    centres: np.ndarray, rate: np.ndarray, t: np.ndarray, start: np.ndarray, stop: np.ndarray
+) -> list[np.ndarray]:
+    """The mean and standard deviation of a `breathing_track` over the frames that lie within each window's beats."""
     first = np.searchsorted(centres, t[np.minimum(start, t.size - 1)] + FRAME_S / 2)
     end = np.searchsorted(centres, t[np.maximum(stop - 1, 0)] - FRAME_S / 2, side="right")
     n, total, squares = window_sums(np.array([np.ones(rate.size), rate, rate**2]), first, end)

@@ -4,6 +4,8 @@ A straight line across a hole has no power of its own, and neither has the best 
 hole gets a draw from an autoregressive model of the intervals around it, conditional on those at both of its ends.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from hypnobeat.jit import kernel, vector_kernel
@@ -47,6 +49,14 @@ class HoledSeries:
 
     def filled(self, start: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The times and intervals with the short holes filled, and the windows' bounds among them."""
+        t, x, position = self._filled
+        start, stop = np.searchsorted(self._trusted, [start, stop])
+        start, stop = np.append(position, t.size)[start], np.append(0, position + 1)[stop]
+        return t, x, start, np.maximum(start, stop)
+
+    @cached_property
+    def _filled(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The times, the intervals, and where the trusted ones lie among them."""
         usual_s = (self._x + np.roll(self._x, 1)) / 2000
         missing = np.rint(np.minimum(self._lost_s, LONGEST_FILLED_S) / usual_s).astype(np.int64)
         position = np.arange(missing.size) + np.cumsum(missing)
@@ -58,10 +68,7 @@ class HoledSeries:
         # A long hole was filled only so that the short ones beside it have neighbours.
         kept = np.repeat(self._lost_s <= LONGEST_FILLED_S, missing + 1)
         kept[position] = True
-        position = np.cumsum(kept)[position] - 1
-        start, stop = np.searchsorted(self._trusted, [start, stop])
-        start, stop = np.append(position, kept.sum())[start], np.append(0, position + 1)[stop]
-        return t[kept], x[kept], start, np.maximum(start, stop)
+        return t[kept], x[kept], np.cumsum(kept)[position] - 1
 
 
 def _fill(times: np.ndarray, values: np.ndarray, firsts: np.ndarray, ends: np.ndarray) -> None:

@@ -10,7 +10,8 @@ _MIN_PAIRS = 10
 
 def window_sums(terms: np.ndarray, first: np.ndarray, end: np.ndarray) -> np.ndarray:
     """The sums of `terms[..., first[w]:end[w]]`, which are 0 where that is empty."""
-    totals = np.insert(np.cumsum(terms, axis=-1, dtype=np.float64), 0, 0, axis=-1)
+    totals = np.zeros((*terms.shape[:-1], terms.shape[-1] + 1))
+    np.cumsum(terms, axis=-1, dtype=np.float64, out=totals[..., 1:])
     return totals[..., np.maximum(first, end)] - totals[..., first]
 
 
@@ -18,7 +19,8 @@ def _pattern_sums(
     terms: list[np.ndarray], at: np.ndarray, span: int, start: np.ndarray, stop: np.ndarray
 ) -> np.ndarray:
     """Each term summed over the patterns of `span` values, starting `at`, that lie wholly in a window."""
-    return window_sums(np.array(terms), np.searchsorted(at, start), np.searchsorted(at, stop - span + 1))
+    first, end = np.searchsorted(at, start), np.searchsorted(at, stop - span + 1)
+    return np.array([window_sums(term, first, end) for term in terms])
 
 
 def _correlation(

@@ -1,6 +1,8 @@
 """Spectra of RR intervals: cubic resampling, linear detrending, a Hann taper and a periodogram."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -14,6 +16,18 @@ BandsHz = tuple[tuple[float, float], ...]
 STANDARD_BANDS_HZ: BandsHz = ((0.0033, 0.04), (0.04, 0.15), (0.15, 0.4))
 RESAMPLING_HZ = 4.0
 _SAMPLES_PER_BATCH = 1 << 16
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """Values `x` at the seconds `t`."""
+
+    t: np.ndarray
+    x: np.ndarray
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        return resample(self.t, self.x, RESAMPLING_HZ)
 
 
 def _frames(samples: np.ndarray, first: np.ndarray, end: np.ndarray, length: int) -> np.ndarray:
@@ -55,7 +69,7 @@ def _detrend_and_taper(
 
 
 def spectra(
-    t: np.ndarray, x: np.ndarray, start: np.ndarray, stop: np.ndarray, hz: float = RESAMPLING_HZ
+    series: Resampled, start: np.ndarray, stop: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Yield batches of windows: their indices, the frequencies, and the power at each in x's units squared.
 
@@ -65,7 +79,7 @@ def spectra(
     usable = np.flatnonzero(stop - start >= 4)
     if usable.size == 0:
         return
-    samples = resample(t, x, hz)
+    t, samples, hz = series.t, series.samples, RESAMPLING_HZ
     first = np.ceil(t[start[usable]] * hz).astype(np.int64)
     end = (t[stop[usable] - 1] * hz).astype(np.int64) + 1
     lengths = 1 << np.ceil(np.log2(np.maximum(end - first, 256))).astype(np.int64)
@@ -77,20 +91,20 @@ def spectra(
             yield usable[batch], frequencies, amplitudes.real**2 + amplitudes.imag**2
 
 
-def band_powers(t: np.ndarray, x: np.ndarray, start: np.ndarray, stop: np.ndarray, bands: BandsHz) -> np.ndarray:
+def band_powers(series: Resampled, start: np.ndarray, stop: np.ndarray, bands: BandsHz) -> np.ndarray:
     """Power from each band's lower edge up to its upper one, a row for each band."""
     powers = np.full((len(bands), start.size), np.nan)
-    for windows, frequencies, power in spectra(t, x, start, stop):
+    for windows, frequencies, power in spectra(series, start, stop):
         for row, (low, high) in enumerate(np.searchsorted(frequencies, bands)):
             if high > low:
                 powers[row, windows] = power[:, low:high].sum(axis=1)
     return powers
 
 
-def band_peaks(t: np.ndarray, x: np.ndarray, start: np.ndarray, stop: np.ndarray, bands: BandsHz) -> np.ndarray:
+def band_peaks(series: Resampled, start: np.ndarray, stop: np.ndarray, bands: BandsHz) -> np.ndarray:
     """The frequency of the most power in each band. A band without power has none."""
     peaks = np.full((len(bands), start.size), np.nan)
-    for windows, frequencies, power in spectra(t, x, start, stop):
+    for windows, frequencies, power in spectra(series, start, stop):
         for row, (low, high) in enumerate(np.searchsorted(frequencies, bands)):
             if high > low:
                 band = power[:, low:high]

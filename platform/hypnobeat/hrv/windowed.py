@@ -1,13 +1,13 @@
 """A series with its windows, and what several features of those windows share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from hypnobeat.hrv import distances, grid, holes, matches, series, symbols
+from hypnobeat.hrv import breathing_rate, distances, grid, holes, matches, series, symbols
 from hypnobeat.hrv.multiscale import coarse_grained
-from hypnobeat.hrv.spectrum import STANDARD_BANDS_HZ, BandsHz
+from hypnobeat.hrv.spectrum import STANDARD_BANDS_HZ, BandsHz, Resampled
 from hypnobeat.hrv.time_domain import time_domain
 
 TOLERANCE_IN_SD = 0.2
@@ -25,9 +25,17 @@ class Windowed:
     fill_holes: bool = False
     """Whether spectra allow for holes. `x` must then be intervals in ms, which end at the seconds `t`."""
     bands: BandsHz = STANDARD_BANDS_HZ
+    cut_from: "Windowed | None" = None
+    """The same series with other windows, which keeps what does not depend on the windows."""
+
+    def within(self, start: np.ndarray, stop: np.ndarray) -> "Windowed":
+        """The same series with these windows."""
+        return replace(self, start=start, stop=stop, cut_from=self.cut_from or self)
 
     @cached_property
     def _grid(self) -> tuple[np.ndarray, float]:
+        if self.cut_from:
+            return self.cut_from._grid
         step = grid.grid_step(self.x)
         return (grid.grid_levels(self.x, step) if step else np.empty(0, np.int16)), step
 
@@ -47,7 +55,20 @@ class Windowed:
 
     @cached_property
     def _with_holes(self) -> holes.HoledSeries:
-        return holes.HoledSeries(self.t, self.x, self.run)
+        return self.cut_from._with_holes if self.cut_from else holes.HoledSeries(self.t, self.x, self.run)
+
+    @cached_property
+    def breathing_track(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.cut_from.breathing_track if self.cut_from else breathing_rate.breathing_track(self.t, self.x)
+
+    @cached_property
+    def _resampled(self) -> Resampled:
+        return self.cut_from._resampled if self.cut_from else Resampled(*self.for_spectra[:2])
+
+    @property
+    def for_periodograms(self) -> tuple[Resampled, np.ndarray, np.ndarray]:
+        """Like `for_spectra`, with the series on an even grid."""
+        return self._resampled, *self.for_spectra[2:]
 
     @cached_property
     def for_spectra(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
+from hypnobeat.beats.intervals import epoch_of
 from hypnobeat.beats.pulse import has_beats, plausible_intervals
-from hypnobeat.schema import EPOCH_S, Values
+from hypnobeat.schema import Values
 
 ROW_EPOCHS = 5
 """Inputs change slowly, so one row of them serves so many epochs."""
@@ -45,10 +46,12 @@ def epoch_series(night: Values, bpm: np.ndarray) -> np.ndarray:
         series[:, LEVEL] = np.nan
         return series
     time, level = night["beat_time"][kept], 100 * np.log(night["rr"][kept] / 1000)
-    epoch = (time // EPOCH_S).astype(np.int64).clip(max=bpm.size - 1)
+    epoch = epoch_of(time).clip(max=bpm.size - 1)
+
+    beats = np.maximum(1, np.bincount(epoch, minlength=bpm.size))
 
     def means(values: np.ndarray) -> np.ndarray:
-        return np.bincount(epoch, values, bpm.size) / np.maximum(1, np.bincount(epoch, minlength=bpm.size))
+        return np.bincount(epoch, values, bpm.size) / beats
 
     # A median of five takes out ectopic and false beats.
     smooth = ndimage.median_filter(level, 5, mode="mirror")
@@ -70,8 +73,8 @@ def bed_inputs(series: np.ndarray) -> np.ndarray:
     level = series[:, LEVEL]
     height = np.percentile(_windows(level), 70, axis=1)
     unsteadiness = np.column_stack(_unsteadiness(level))
-    sizes = np.log1p(np.column_stack([np.median(_windows(column), axis=1) for column in series[:, SIZES].T]))
-    shapes = np.column_stack([np.median(_windows(column), axis=1) for column in series[:, SHAPES].T])
+    sizes = np.log1p(np.column_stack([_medians(_windows(column)) for column in series[:, SIZES].T]))
+    shapes = np.column_stack([_medians(_windows(column)) for column in series[:, SHAPES].T])
     # The ratio of neighbouring sizes tells cycles of apnea, which come back to their start, from wandering.
     own = np.column_stack([unsteadiness, sizes[:, 0], np.diff(sizes), shapes])
     before, after = _side_means(np.column_stack([unsteadiness, height]))
@@ -87,11 +90,11 @@ def bed_inputs(series: np.ndarray) -> np.ndarray:
 def _unsteadiness(level: np.ndarray) -> list[np.ndarray]:
     windows = _windows(level)
     changes = [np.abs(windows[:, lag:] - windows[:, :-lag]) for lag in _LAGS_EPOCHS]
-    lowest, low, median, high = np.percentile(windows, [0, 15, 50, 90], axis=1)
+    lowest, low, median, high = np.percentile(np.sort(windows), [0, 15, 50, 90], axis=1)
     # Filling the dips leaves the floor of the heart rate, without its arousals.
     floor = _windows(ndimage.grey_closing(level, 7))
     sizes = [
-        *(np.median(change, axis=1) for change in changes),
+        *(_medians(change) for change in changes),
         changes[0].mean(axis=1),
         high - median,
         median - low,
@@ -100,6 +103,12 @@ def _unsteadiness(level: np.ndarray) -> list[np.ndarray]:
         np.abs(np.diff(floor)).mean(axis=1),
     ]
     return [np.log(size + _FLOOR_PERCENT) for size in sizes]
+
+
+def _medians(rows: np.ndarray) -> np.ndarray:
+    """Sorting short rows is several times as fast as `np.median`."""
+    ordered, length = np.sort(rows), rows.shape[1]
+    return (ordered[:, (length - 1) // 2] + ordered[:, length // 2]) / 2
 
 
 def _windows(values: np.ndarray) -> np.ndarray:

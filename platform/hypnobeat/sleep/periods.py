@@ -64,9 +64,9 @@ class SleepPeriods:
     """The number of other nights in a recording whose bed times were given."""
 
     @classmethod
-    def of(cls, night: Values) -> Self:
+    def of(cls, night: Values, heart: EpochHeart | None = None) -> Self:
         """The given time in bed, or else the periods in which the heart shows sleep."""
-        heart, given = EpochHeart.of(night), bed_epochs(night)
+        heart, given = heart or EpochHeart.of(night), bed_epochs(night)
         odds = _log_odds_of_bed(night, heart)
         found, others = sleep_spans(odds), []
         if given is not None:
@@ -84,17 +84,17 @@ class SleepPeriods:
         return cls(periods, heart, p_awake, len(others))
 
     @classmethod
-    def scored_or_found(cls, night: Values) -> Self:
+    def scored_or_found(cls, night: Values, heart: EpochHeart | None = None) -> Self:
         """A scorer's word on when the person slept counts for more than the heart's."""
-        asleep = np.flatnonzero(night["stage"] > 0)
+        heart, asleep = heart or EpochHeart.of(night), np.flatnonzero(night["stage"] > 0)
         if not asleep.size:
-            return cls.of(night)
+            return cls.of(night, heart)
         if (given := bed_epochs(night)) is not None:
-            return cls.single(Period(given, Basis.GIVEN), EpochHeart.of(night))
+            return cls.single(Period(given, Basis.GIVEN), heart)
         staged = np.flatnonzero(night["stage"] >= 0)
         first = max(staged[0], asleep[0] - _WAKE_AROUND_SCORED_SLEEP)
         last = min(staged[-1], asleep[-1] + _WAKE_AROUND_SCORED_SLEEP)
-        return cls.single(Period(slice(int(first), int(last) + 1), Basis.SCORED), EpochHeart.of(night))
+        return cls.single(Period(slice(int(first), int(last) + 1), Basis.SCORED), heart)
 
     @classmethod
     def single(cls, period: Period, heart: EpochHeart) -> Self:

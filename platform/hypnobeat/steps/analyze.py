@@ -48,7 +48,8 @@ def analyze_night(record: str, given: Night, zone: datetime.tzinfo | None) -> An
     apnea = detector.predict_within(for_apnea, [features.get(of, {}) for of in detector.feature_sets])
     sleep_rows, apnea_rows = stager.summaries_of(stages), detector.summaries_of(apnea)
     labels, hrv_stages = stages_for_hrv(night, lambda: stages.labels)
-    measured = SleepPeriods.scored_or_found(night) if night["n_staged"] and len(found.periods) == 1 else found
+    is_scored_whole = night["n_staged"] and len(found.periods) == 1
+    measured = SleepPeriods.scored_or_found(night, found.heart) if is_scored_whole else found
     findings = []
     for n, period in enumerate(found.periods):
         hrv = NightHrv(night, HRV_MEASURES, SleepPeriods.single(measured.periods[n], found.heart))

@@ -50,7 +50,7 @@ KERNELS = (
             Feature(f"{band}_peak", "Hz", f"frequency of the most power in {band.upper()}")
             for band in ("vlf", "lf", "hf")
         ),
-        lambda windows: resolved_in_periodogram(windows, spectrum.band_peaks(*windows.for_spectra, windows.bands)),
+        lambda windows: resolved_in_periodogram(windows, spectrum.band_peaks(*windows.for_periodograms, windows.bands)),
         min_intervals=10,
         method="in the periodogram that gives the band powers",
         spectral=True,

@@ -37,7 +37,9 @@ KERNELS = (
             Feature("resf", "Hz", "breathing rate: the dominant frequency from 0.15 to 0.5 Hz"),
             Feature("strf", "Hz", "standard deviation of that frequency"),
         ),
-        lambda windows: breathing_rate.rate_and_spread(windows.t, windows.x, windows.start, windows.stop),
+        lambda windows: breathing_rate.rate_and_spread(
+            *windows.breathing_track, windows.t, windows.start, windows.stop
+        ),
         min_intervals=_MIN_INTERVALS,
         method=(
             f"mean and SD of the highest spectral peak of {breathing_rate.FRAME_S:g} s frames, "

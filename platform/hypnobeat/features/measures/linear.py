@@ -34,7 +34,7 @@ def power_features(bands: spectrum.BandsHz) -> tuple[Feature, ...]:
 
 
 def _spectral(windows: Windowed) -> list[np.ndarray]:
-    vlf, lf, hf = resolved_in_periodogram(windows, spectrum.band_powers(*windows.for_spectra, windows.bands))
+    vlf, lf, hf = resolved_in_periodogram(windows, spectrum.band_powers(*windows.for_periodograms, windows.bands))
     return [vlf + lf + hf, vlf, lf, hf, 100 * lf / (lf + hf), 100 * hf / (lf + hf), lf / hf]
 
 

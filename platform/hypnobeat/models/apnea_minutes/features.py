@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hypnobeat.beats.intervals import epoch_of
 from hypnobeat.features.base import FeatureSet
 from hypnobeat.models.apnea_minutes import cycles
 from hypnobeat.models.apnea_minutes.minute_bands import Rhythm
@@ -86,7 +87,7 @@ class ApneaCycles(FeatureSet):
         usable = rhythm.known.reshape(minutes, -1).mean(axis=1) >= _MIN_KNOWN_SHARE
         if usable.sum() < _MIN_MINUTES:
             return missing
-        intact = np.bincount((time // 60).astype(np.int64), rr * (parts == 1), minutes)[:minutes] / 60_000
+        intact = np.bincount(epoch_of(time) // 2, rr * (parts == 1), minutes)[:minutes] / 60_000
         series = cycles.all_series(rhythm) | {"intact_share": np.minimum(intact, 1)}
         return {name: np.where(usable, series[name], np.nan) for name in missing}
 

@@ -1,11 +1,11 @@
 """A night's log RR on an even grid, with its frequency bands and its averages around each minute."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hypnobeat.hrv.filter_bank import FilterBank, gaussian_gain
 from hypnobeat.hrv.spline import resample
@@ -71,24 +71,34 @@ class Rhythm:
         return {own.size: own.reshape(-1, size) / size for own, size in sizes}
 
     @cached_property
-    def _smoothed_weights(self) -> dict[float, np.ndarray]:
-        """Those of the blocks, for each span that has been asked for."""
+    def _bells(self) -> dict[float, "_Bells"]:
+        """One for each span that has been asked for."""
         return {}
 
     def around(self, series: np.ndarray, sd_s: float) -> np.ndarray:
         """For each minute, the Gaussian-weighted mean of a series at either rate, leaving out the holes."""
         weight = self._weights[series.size]
-        if sd_s not in self._smoothed_weights:
-            self._smoothed_weights[sd_s] = ndimage.correlate1d(weight.sum(axis=1), _bell(sd_s))
-        blocks = np.einsum("bi,bi->b", series.astype(np.float64, copy=False).reshape(weight.shape), weight)
-        means = ndimage.correlate1d(blocks, _bell(sd_s)) / self._smoothed_weights[sd_s]
-        # The middle of a minute lies between its third and fourth blocks.
-        return (means[2::6] + means[3::6]) / 2
+        if sd_s not in self._bells:
+            self._bells[sd_s] = _Bells(weight.sum(axis=1), sd_s / _BLOCK_S)
+        blocks = series.astype(np.float64, copy=False).reshape(weight.shape)
+        return self._bells[sd_s].means(np.einsum("bi,bi->b", blocks, weight))
 
 
-@cache
-def _bell(sd_s: float) -> np.ndarray:
-    """A Gaussian window over blocks, which reaches four SDs each way."""
-    sd = sd_s / _BLOCK_S
-    reach = int(4 * sd + 0.5)
-    return np.exp(-0.5 * (np.arange(-reach, reach + 1) / sd) ** 2)
+class _Bells:
+    """A Gaussian window over the blocks around each minute's middle, with the night mirrored at its ends."""
+
+    def __init__(self, block_weight: np.ndarray, sd_blocks: float) -> None:
+        reach = int(4 * sd_blocks + 0.5)
+        bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sd_blocks) ** 2)
+        self._mirrored = np.pad(np.arange(block_weight.size), reach, "symmetric")
+        self._padded = block_weight[self._mirrored]
+        # The middle of a minute lies between its third and fourth blocks, so its window is the mean of theirs.
+        self._rows = sliding_window_view(self._padded, bell.size + 1)[2::6]
+        both = np.array([np.append(bell, 0), np.append(0, bell)])
+        self._taps = 0.5 / np.einsum("mi,ki->mk", self._rows, both) @ both
+
+    def means(self, weighted: np.ndarray) -> np.ndarray:
+        """`weighted` has each block's value times its weight."""
+        # The rows are a view of this array.
+        self._padded[:] = weighted[self._mirrored]
+        return np.einsum("mi,mi->m", self._rows, self._taps)

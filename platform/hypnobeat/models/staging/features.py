@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from hypnobeat.beats.intervals import epoch_of
 from hypnobeat.beats.pulse import has_beats, rate_each_second
 from hypnobeat.features.base import FeatureSet
 from hypnobeat.models.staging import tachogram
@@ -115,7 +116,7 @@ def sinus_beats(time: np.ndarray, rr: np.ndarray, flag: np.ndarray, epochs: int)
 def _measures(
     time: np.ndarray, rr: np.ndarray, follows: np.ndarray, covered_ms: np.ndarray, epochs: int
 ) -> dict[str, np.ndarray]:
-    epoch = (time // EPOCH_S).astype(np.int64)
+    epoch = epoch_of(time)
     coverage = np.minimum(1, np.bincount(epoch, covered_ms, epochs) / (1000 * EPOCH_S))
     values = {measure.name: np.full(epochs, np.nan) for measure in MEASURES}
     if time.size >= _MIN_INTERVALS:

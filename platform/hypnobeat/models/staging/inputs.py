@@ -80,7 +80,7 @@ def night_inputs(features: Values) -> NightInputs | None:
         return None
     measures = {name: np.interp(np.arange(coverage.size), usable, features[name][usable]) for name in _MEASURES}
     columns = dict(_columns(_prepared(measures), usable, coverage))
-    return NightInputs(np.column_stack(list(columns.values())).astype(np.float32), list(columns), stageable(features))
+    return NightInputs(np.array(list(columns.values()), np.float32).T.copy(), list(columns), stageable(features))
 
 
 def _prepared(stored_values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -107,15 +107,17 @@ def _columns(
     measures: dict[str, np.ndarray], usable: np.ndarray, coverage: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray]]:
     absolute = np.stack(list(measures.values()))
-    low, median, high = np.percentile(absolute[:, usable], [10, 50, 90], axis=1, keepdims=True)
+    # Sorting first is quicker than leaving the selection to `np.percentile`.
+    low, median, high = np.percentile(np.sort(absolute[:, usable]), [10, 50, 90], axis=1, keepdims=True)
     spread = (high - low) / 2.5 + 0.3 * absolute[:, usable].std(axis=1, keepdims=True) + 1e-3
     relative = np.arcsinh((absolute - median) / spread)
     local = _smooth(relative, 2) - _smooth(relative, 40)
+    smoothed = _smooth(absolute, 2)
     for row, name in enumerate(measures):
         yield f"relative:{name}", relative[row]
         yield f"local:{name}", local[row]
         if name.partition(":")[0] not in _RELATIVE_ONLY:
-            yield f"absolute:{name}", _smooth(absolute[row], 2)
+            yield f"absolute:{name}", smoothed[row]
 
     scaled = dict(zip(measures, relative, strict=True))
     # Loss is measured against the night's usual, so that a detector that often skips a beat does not mean wake.
