@@ -18,6 +18,7 @@ import numpy as np
 import hypnobeat
 from hypnobeat.evaluation import scores
 from hypnobeat.sleep.stages import stage_classes
+from night import write_night
 
 NETWORKS = ("wrn-gru-mesa", "wrn-gru-mesa-weighted")
 OURS = "import sys, hypnobeat as h; h.stage_sleep(h.read_night(sys.argv[1])).prediction.values"
@@ -36,19 +37,29 @@ for path, start, age, sex in np.reshape(sys.argv[2:], (-1, 4)):
 def seconds(*command: object, **environment: str) -> float:
     started = time.perf_counter()
     variables = os.environ | {"KERAS_BACKEND": "jax", "JAX_PLATFORMS": "cpu"} | environment
+    # Both sides get Python's cached bytecode, as after an ordinary installation.
+    variables.pop("PYTHONDONTWRITEBYTECODE", None)
     subprocess.run(list(map(str, command)), env=variables, check=True, capture_output=True)
     return time.perf_counter() - started
 
 
 def speed(peer: str, folder: Path) -> None:
+    """SleepECG starts from beats even where we start from an ECG. Each time is the best of three."""
     beats = hypnobeat.read_night(real_data() / "slpdb" / "slp41.ecg").beat_time.values
     np.savetxt(path := folder / "night.beats.csv", beats, "%.3f", header="time_s", comments="")
+    write_night(edf := folder / "night.edf", hours=8)
     theirs = min(seconds(peer, "-c", THEIRS, NETWORKS[0], path, 0, 45, 1) for _ in range(3))
-    jobs = {"`stage_sleep`": ["-c", OURS, path], "`analyze`": ["-m", "hypnobeat", "analyze", path, "--out", folder]}
+    jobs = {
+        "`stage_sleep`": ["-c", OURS, path],
+        "`analyze`": ["-m", "hypnobeat", "analyze", path, "--out", folder / "of_beats"],
+        "`analyze` of an 8 h EDF": ["-m", "hypnobeat", "analyze", edf, "--out", folder / "of_edf"],
+    }
     print("| From a new process | SleepECG (s) | Hypnobeat (s) | Times as fast | First run (s) |\n|---|" + "---:|" * 4)
     for name, arguments in jobs.items():
-        first, *later = (seconds(sys.executable, *arguments, NUMBA_CACHE_DIR=str(folder / name)) for _ in range(4))
-        print(f"| {name} | {theirs:.1f} | {min(later):.2f} | {theirs / min(later):.1f} | {first:.1f} |", flush=True)
+        caches = [tempfile.mkdtemp(dir=folder) for _ in range(3)]
+        first = min(seconds(sys.executable, *arguments, NUMBA_CACHE_DIR=cache) for cache in caches)
+        later = min(seconds(sys.executable, *arguments, NUMBA_CACHE_DIR=cache) for cache in caches)
+        print(f"| {name} | {theirs:.1f} | {later:.2f} | {theirs / later:.1f} | {first:.1f} |", flush=True)
 
 
 def kappa(peer: str, folder: Path, cohort: str) -> None:

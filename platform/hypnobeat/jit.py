@@ -5,6 +5,7 @@ that it calls and each kernel within it adds to that wait. So those kernels only
 """
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -24,3 +25,12 @@ def vector_kernel(function: F) -> F:
     """Compile with sums free to be reordered, so that they vectorise. The inputs must be finite."""
     flags = {"reassoc", "contract", "nnan", "ninf", "nsz"}
     return cast(F, numba.njit(fastmath=flags, **_OPTIONS)(function))
+
+
+def is_cached(compiled: Any) -> bool:
+    """Whether numba has stored this kernel since its file last changed. If numba is switched off, it need not."""
+    if not hasattr(compiled, "py_func"):
+        return True
+    source = Path(compiled.py_func.__code__.co_filename)
+    indexes = Path(compiled.stats.cache_path).glob(f"{source.stem}.{compiled.__name__}-*.nbi")
+    return any(index.stat().st_mtime >= source.stat().st_mtime for index in indexes)

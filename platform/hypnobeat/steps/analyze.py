@@ -4,6 +4,7 @@ import datetime
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,13 @@ from hypnobeat.errors import HypnobeatError, InputError
 from hypnobeat.exports import replacing, replacing_together, write_columns
 from hypnobeat.features.night_hrv import NightHrv, stages_for_hrv
 from hypnobeat.models.builtin import builtin_model
-from hypnobeat.night import Night
+from hypnobeat.night import Ecg, Night
 from hypnobeat.report.account_page import ListedNight, render_account
 from hypnobeat.report.analysis import HRV_MEASURES, Analysis, PeriodFindings
 from hypnobeat.report.night_page import render_night
 from hypnobeat.report.night_tables import joined, night_rows, tables_of
 from hypnobeat.sleep.periods import SleepPeriods
+from hypnobeat.steps.first_run import later_kernels_compiling
 
 PAGE = "report.html"
 
@@ -34,7 +36,8 @@ class AnalysedNights:
 
 
 def analyze_night(record: str, given: Night, zone: datetime.tzinfo | None) -> Analysis:
-    night = night_values(record, given, {}, NightCleaning())
+    with later_kernels_compiling() if isinstance(given.heart, Ecg) else nullcontext():
+        night = night_values(record, given, {}, NightCleaning())
     stager, detector, found = builtin_model("staging"), builtin_model("apnea-minutes"), SleepPeriods.of(night)
     for_stages, for_apnea = stager.served(found, night), detector.served(found, night)
     needed = {
