@@ -74,24 +74,24 @@ def edges(signal: np.ndarray, beat: np.ndarray, rate: float) -> tuple[np.ndarray
     A jump is a calibration wave's edge, an electrode's pop, or the flicker of a converter's last bit.
     """
     reach, plateau, half_period = round(_COMPLEX_S * rate), round(_PLATEAU_S * rate), round(_HALF_PERIOD_S * rate)
-    at, measures = np.empty(beat.size, np.int64), np.empty((3, beat.size), np.float32)
+    at, measures = np.empty(beat.size, np.int64), np.empty((5, beat.size))
     _measure_steps(signal, beat, reach, plateau, at, measures)
-    extent, finest, sway = measures.astype(np.float64)
-    rise = np.abs(signal[at + 2] - signal[at - 1]).astype(np.float64)
+    extent, drift, finest, rise, sway = measures
     whole = rise > 0.6 * extent
     jump = (whole & (sway < _LEVEL_SWAY * rise)) | (extent < 2.5 * finest)
     # An amplifier makes a square wave sag, much as a paced beat does; but only the wave has a mirror image.
-    for b in np.flatnonzero(whole & ~jump & (sway < _SAGGING_SWAY * rise)):
-        first, end = max(at[b] - half_period, reach), min(at[b] + half_period, signal.size - reach)
-        jump[b] = _has_mirror_image(signal, at[b], first, end, plateau)
-    return jump, np.abs(signal[beat + reach] - signal[beat - reach]) / (extent + 1e-20)
+    sagging = np.flatnonzero(whole & ~jump & (sway < _SAGGING_SWAY * rise))
+    if sagging.size:
+        _mark_mirrored(signal, at, sagging, reach, half_period, plateau, jump)
+    return jump, drift / (extent + 1e-20)
 
 
 @vector_kernel
 def _measure_steps(
     signal: np.ndarray, beat: np.ndarray, reach: int, plateau: int, steepest_at: np.ndarray, out: np.ndarray
 ) -> None:
-    """Rows of `out`: each complex's range, its finest step, and how far it strays before and after its steepest."""
+    """Rows of `out`: each complex's range, the change between its ends, its finest step, the change over the three
+    steps around its steepest, and how far it strays before and after them."""
     for b in range(beat.size):
         near = signal[beat[b] - reach : beat[b] + reach + 1]
         at, steepest, finest = 0, np.float32(0), np.float32(1e30)
@@ -107,19 +107,28 @@ def _measure_steps(
         for i in range(plateau):
             sway_before = max(sway_before, abs(signal[np.uint64(at - 2 - i)] - before))
             sway_after = max(sway_after, abs(signal[np.uint64(at + 3 + i)] - after))
-        steepest_at[b], out[0, b], out[1, b], out[2, b] = at, high - low, finest, sway_before + sway_after
+        out[0, b], out[1, b], out[2, b] = high - low, abs(near[near.size - 1] - near[0]), finest
+        steepest_at[b], out[3, b], out[4, b] = at, abs(after - before), sway_before + sway_after
 
 
 @vector_kernel
-def _has_mirror_image(signal: np.ndarray, at: int, first: int, end: int, plateau: int) -> bool:
-    """Whether the levels before and after some step from `first` to `end` mirror those around step `at`."""
-    rise = signal[at + 2] - signal[at - 1]
-    for other in range(first, end):
-        if abs(signal[other + 2] - signal[other - 1] + rise) < _MISMATCH * abs(rise):
-            origin, most = signal[at - 1] + signal[other - 1], np.float32(0)
-            for i in range(plateau + 1):
-                most = max(most, abs(signal[at - 1 - i] + signal[other - 1 - i] - origin))
-                most = max(most, abs(signal[at + 2 + i] + signal[other + 2 + i] - origin))
-            if most < _MISMATCH * abs(rise):
-                return True
-    return False
+def _mark_mirrored(
+    signal: np.ndarray,
+    steepest_at: np.ndarray,
+    beats: np.ndarray,
+    reach: int,
+    half_period: int,
+    plateau: int,
+    jump: np.ndarray,
+) -> None:
+    """Marks those of `beats` for which the levels around a nearby step mirror those around their steepest."""
+    for k in range(beats.size):
+        at = steepest_at[beats[k]]
+        rise = signal[at + 2] - signal[at - 1]
+        for other in range(max(at - half_period, reach), min(at + half_period, signal.size - reach)):
+            if abs(signal[other + 2] - signal[other - 1] + rise) < _MISMATCH * abs(rise):
+                origin, most = signal[at - 1] + signal[other - 1], np.float32(0)
+                for i in range(plateau + 1):
+                    most = max(most, abs(signal[at - 1 - i] + signal[other - 1 - i] - origin))
+                    most = max(most, abs(signal[at + 2 + i] + signal[other + 2 + i] - origin))
+                jump[beats[k]] |= most < _MISMATCH * abs(rise)
