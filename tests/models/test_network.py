@@ -8,6 +8,7 @@ from scipy.special import log_softmax, softmax
 
 from hypnobeat.models.base import Scaling
 from hypnobeat.models.network import ensembles, layers, learning
+from hypnobeat.models.network.backpropagation import Backpropagation
 from hypnobeat.models.network.calibration import calibration
 from hypnobeat.models.network.learning import Design, Lesson
 from hypnobeat.models.network.recurrence import remember
@@ -17,30 +18,43 @@ DESIGN = Design(classes=2, hidden=16, memory=16, stretch_rows=8, stretches=16, o
 
 def test_the_memory_equals_its_slow_reference():
     rng = np.random.default_rng(0)
-    gate, value = rng.random((2, 12, 3, 4), np.float32)
-    linked = rng.random((12, 3)) > 0.3
+    gate, value = rng.random((2, 36, 4), np.float32)
+    linked = rng.random(36) > 0.3
     expected = np.empty_like(gate)
-    for b, j in np.ndindex(3, 4):
-        for stretch in np.split(np.arange(12), np.flatnonzero(~linked[:, b])):
+    for unit in range(4):
+        for stretch in np.split(np.arange(36), np.flatnonzero(~linked)):
             state = 0
-            for t in stretch if j < 2 else stretch[::-1]:
-                state = expected[t, b, j] = gate[t, b, j] * value[t, b, j] + (1 - gate[t, b, j]) * state
+            for t in stretch if unit < 2 else stretch[::-1]:
+                state = expected[t, unit] = gate[t, unit] * value[t, unit] + (1 - gate[t, unit]) * state
     np.testing.assert_allclose(remember(gate, value, linked), expected, atol=1e-6)
 
 
-def test_the_gradients_are_those_of_finite_differences():
+def test_the_gradients_are_finite_differences_of_the_scores_that_predictions_use():
     rng = np.random.default_rng(0)
-    weights = {name: own.astype(float) for name, own in layers.initial_weights(6, 12, 8, 5, rng).items()}
-    x, stage, linked = rng.normal(size=(30, 6)), rng.integers(-1, 5, 30), rng.random(30) > 0.2
+    weights = layers.initial_weights(6, 12, 8, 5, rng)
+    weights["dense_bias"] += 0.1
+    x, stage, linked = rng.normal(size=(30, 3, 6)), rng.integers(-1, 5, (30, 3)), rng.random((30, 3)) > 0.2
+    kept = np.repeat(np.float32([0, 1.5]), [3, 9])
 
     def loss(own):
-        return -log_softmax(layers.network_scores(own, x, linked), axis=1)[stage >= 0, stage[stage >= 0]].sum() / 30
+        # Scaling a hidden unit is the same as scaling the weights that lead to it.
+        own = own | {name: own[name] * kept for name in ("dense", "dense_bias")}
+        scores = np.stack([layers.network_scores(own, x[:, i], linked[:, i]) for i in range(3)], axis=1)
+        return -log_softmax(scores[stage >= 0], axis=1)[np.arange((stage >= 0).sum()), stage[stage >= 0]].sum() / 90
 
-    slopes = layers.gradients(weights, x, stage, linked[:, None], np.ones(1))
+    rows = x.reshape(90, 6).astype(np.float32)
+    slopes = Backpropagation(weights, 90).gradients(weights, rows, stage.ravel(), linked, np.tile(kept, (90, 1)))
+    weights = {name: own.astype(float) for name, own in weights.items()}
     for name, own in weights.items():
         nudge = 1e-7 * rng.normal(size=own.shape)
         change = (loss(weights | {name: own + nudge}) - loss(weights | {name: own - nudge})) / 2
-        assert (slopes[name] * nudge).sum() == pytest.approx(change, rel=1e-4)
+        assert (slopes[name] * nudge).sum() == pytest.approx(change, rel=1e-3, abs=0)
+
+
+def test_half_precision_is_read_as_numpy_reads_it():
+    halves = np.arange(0, 1 << 16, 7, dtype=np.uint16).view(np.float16)
+    halves = halves[np.isfinite(halves)]
+    assert [learning._half_to_single(bits) for bits in halves.view(np.uint16)] == halves.tolist()
 
 
 def test_calibration_undoes_overconfidence_and_bias():
@@ -94,8 +108,8 @@ def test_ensembles_that_share_a_stream_learn_only_from_their_own_nights():
 
 def test_a_family_of_inputs_is_withheld_whole_and_for_a_whole_stretch(monkeypatch):
     seen, rng = [], np.random.default_rng(0)
-    monkeypatch.setattr(learning, "gradients", lambda weights, x, *_: seen.append(x) or weights)
-    design, scaling = replace(DESIGN, dropout=0, families=(0, 1, 0)), Scaling(np.zeros(3), np.ones(3))
+    monkeypatch.setattr(Backpropagation, "gradients", lambda _, weights, x, *__: seen.append(x.copy()) or weights)
+    design, scaling = replace(DESIGN, dropout=0, families=(0, 1, 0)), Scaling(*np.float32([[0] * 3, [1] * 3]))
     learner = learning.Learner(design, scaling, layers.initial_weights(3, 16, 16, 2, rng), False, rng)
     learner.advance([Lesson(np.ones((100, 3)), np.repeat([-1, 0, -1], [10, 80, 10]))], 1)
     withheld = np.reshape(seen, (-1, design.stretch_rows, design.stretches, 3)) == 0

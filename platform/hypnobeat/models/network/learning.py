@@ -6,8 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from hypnobeat.jit import kernel
 from hypnobeat.models.base import Scaling
-from hypnobeat.models.network.layers import Weights, gradients
+from hypnobeat.models.network.backpropagation import Backpropagation
+from hypnobeat.models.network.layers import Weights
 
 _TUNED_AT_ROWS = 25_000
 _LEAST_GROWTH = 0.45
@@ -65,8 +67,8 @@ class Learner:
         self.weights = {name: array.copy() for name, array in start.items()}
         self.step = 0
         self._design, self._scaling, self._rng = design, scaling, rng
-        self._anchor = start if anchored else dict.fromkeys(start, np.float32(0))
-        self._mean, self._square = ({name: np.zeros_like(array) for name, array in start.items()} for _ in range(2))
+        self._anchor = start if anchored else _zeros_like(start)
+        self._mean, self._square = _zeros_like(start), _zeros_like(start)
 
     def advance(self, lessons: Sequence[Lesson], done: float) -> np.ndarray:
         """Train until the share `done` of all steps is taken. Returns how many stretches each lesson gave."""
@@ -80,43 +82,101 @@ class Learner:
         batch, (inputs, hidden) = design.stretch_rows * design.stretches, self.weights["dense"].shape
         # Drawing masks anew would cost more than the step, so each step takes another part of these.
         inputs_kept, hidden_kept = (_dropout(rng, 2 * batch, units, design.dropout) for units in (inputs, hidden))
+        backpropagation = Backpropagation(self.weights, batch)
+        x = np.empty((batch, inputs), np.float32)
         for chosen in drawn.reshape(steps, design.stretches):
-            x, labels, linked = self._stretches([(lessons[i], rng.choice(labelled[i])) for i in chosen])
+            centres = [(lessons[i], labelled[i][rng.integers(labelled[i].size)]) for i in chosen]
+            halves, labels, linked = self._stretches(centres)
+            offsets, factors = self._differences_between_people()
             first = rng.integers(batch)
-            x *= inputs_kept[first : first + batch]
-            self._descend(gradients(self.weights, x, labels, linked, hidden_kept[first : first + batch]))
+            kept = slice(first, first + batch)
+            mean, sd, limit = self._scaling.mean, self._scaling.sd, np.float32(self._scaling.limit)
+            _disturbed_inputs(halves.view(np.uint16), mean, 1 / sd, limit, offsets, factors, inputs_kept[kept], x)
+            self._descend(backpropagation.gradients(self.weights, x, labels, linked, hidden_kept[kept]))
         return np.bincount(drawn, minlength=len(lessons))
 
     def _stretches(self, centres: Sequence[tuple[Lesson, int]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        design, rng, inputs = self._design, self._rng, self._scaling.mean.size
+        """The inputs by epoch and stretch, the labels in that order, and which epochs follow the one before."""
+        design = self._design
         shape = (design.stretch_rows, design.stretches)
-        x, labels, linked = np.zeros((*shape, inputs), np.float32), np.full(shape, -1), np.zeros(shape, bool)
+        x = np.zeros((*shape, self._scaling.mean.size), np.float16)
+        labels, linked = np.full(shape, -1), np.zeros(shape, bool)
         for column, (lesson, centre) in enumerate(centres):
             start = centre - design.stretch_rows // 2
             rows = slice(max(0, start), start + design.stretch_rows)
             length = lesson.labels[rows].size
-            x[:length, column], labels[:length, column] = lesson.x[rows], lesson.labels[rows]
+            x[:length, column] = lesson.x[rows]
+            labels[:length, column] = lesson.labels[rows]
             linked[:length, column] = design.remembers
-        x -= self._scaling.mean
-        x /= self._scaling.sd
-        x.clip(-self._scaling.limit, self._scaling.limit, out=x)
-        # An offset and a dropout that last a whole stretch stand for the differences between people.
-        x += design.offset_sd * rng.standard_normal((design.stretches, inputs), np.float32)
-        x *= _dropout(rng, design.stretches, inputs, design.dropout)
+        return x, labels.ravel(), linked
+
+    def _differences_between_people(self) -> tuple[np.ndarray, np.ndarray]:
+        """They are imitated by an offset and a dropout of each input that last a whole stretch."""
+        design, rng, inputs = self._design, self._rng, self._scaling.mean.size
+        offsets = design.offset_sd * rng.standard_normal((design.stretches, inputs), np.float32)
+        factors = _dropout(rng, design.stretches, inputs, design.dropout)
         if design.families:
             # Related inputs stand in for each other, so dropping them singly would not stop a network leaning on them.
-            x *= _dropout(rng, design.stretches, max(design.families) + 1, _FAMILY_DROPOUT)[:, design.families]
-        return x.reshape(-1, inputs), labels.ravel(), linked
+            factors *= _dropout(rng, design.stretches, max(design.families) + 1, _FAMILY_DROPOUT)[:, design.families]
+        return offsets, factors
 
     def _descend(self, slopes: Weights) -> None:
         design, step = self._design, self.step
         rate = design.rate * min(1, (step + 1) / 10) * (1 - step / design.steps) * (1 - 0.99 ** (step + 1)) ** 0.5
         for name, array in self.weights.items():
-            slope = slopes[name] + _DECAY.get(name, 0) * design.decay * (array - self._anchor[name])
-            self._mean[name] += 0.1 * (slope - self._mean[name])
-            self._square[name] += 0.01 * (slope**2 - self._square[name])
-            array -= rate * self._mean[name] / (np.sqrt(self._square[name]) + 1e-6)
+            decay = _DECAY.get(name, 0) * design.decay
+            arrays = (array, slopes[name], self._anchor[name], self._mean[name], self._square[name])
+            _adam_step(*(own.ravel() for own in arrays), np.float32(decay), np.float32(rate))
         self.step += 1
+
+
+@kernel
+def _disturbed_inputs(
+    halves: np.ndarray,
+    mean: np.ndarray,
+    inverse_sd: np.ndarray,
+    limit: np.float32,
+    offsets: np.ndarray,
+    factors: np.ndarray,
+    kept: np.ndarray,
+    x: np.ndarray,
+) -> None:
+    """Scale the inputs, given as the bits of half-precision numbers, and apply the offsets and dropouts."""
+    epochs, stretches, inputs = halves.shape
+    for epoch in range(epochs):
+        for stretch in range(stretches):
+            row = epoch * stretches + stretch
+            for i in range(inputs):
+                scaled = (_half_to_single(halves[epoch, stretch, i]) - mean[i]) * inverse_sd[i]
+                x[row, i] = (min(max(scaled, -limit), limit) + offsets[stretch, i]) * factors[stretch, i] * kept[row, i]
+
+
+@kernel
+def _half_to_single(bits: np.uint16) -> np.float32:
+    """Numba has no half precision. The fields move to their places, and the factor mends the exponent's bias."""
+    moved = np.uint32((bits & 0x8000) << 16 | (bits & 0x7FFF) << 13)
+    return moved.view(np.float32) * np.float32(2.0**112)
+
+
+@kernel
+def _adam_step(
+    weights: np.ndarray,
+    slopes: np.ndarray,
+    anchor: np.ndarray,
+    mean: np.ndarray,
+    square: np.ndarray,
+    decay: np.float32,
+    rate: np.float32,
+) -> None:
+    for i in range(weights.size):
+        slope = slopes[i] + decay * (weights[i] - anchor[i])
+        mean[i] += np.float32(0.1) * (slope - mean[i])
+        square[i] += np.float32(0.01) * (slope * slope - square[i])
+        weights[i] -= rate * mean[i] / (np.sqrt(square[i]) + np.float32(1e-6))
+
+
+def _zeros_like(weights: Weights) -> Weights:
+    return {name: np.zeros(array.shape, array.dtype) for name, array in weights.items()}
 
 
 def _dropout(rng: np.random.Generator, rows: int, columns: int, share: float) -> np.ndarray:

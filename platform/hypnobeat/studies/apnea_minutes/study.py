@@ -63,7 +63,7 @@ def _validated(data: StudyData, settings: ApneaMinutesSettings) -> Result:
 STUDY = Study(
     name="apnea-minutes",
     title="Apnea in each minute, and the night's AHI",
-    version=4,
+    version=5,
     settings=ApneaMinutesSettings,
     needs="minute labels of apnea or scored respiratory events",
     eligible=_eligible,

@@ -125,7 +125,7 @@ def _variants(transfer: Mapping[str, scores.Agreement], ablations: Mapping[str, 
 STUDY = Study(
     name="staging",
     title="Sleep staging",
-    version=7,
+    version=8,
     settings=StagingSettings,
     needs="scored sleep stages",
     eligible=is_staged,
