@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from multiprocessing import resource_tracker
 
+from hypnobeat.turns import SharedContext
+
 
 @contextmanager
 def children_ignore_ctrl_c() -> Iterator[None]:
@@ -21,6 +23,7 @@ def children_ignore_ctrl_c() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+@SharedContext
 @contextmanager
 def children_get_no_token() -> Iterator[None]:
     """Processes started in this block inherit no NSRR token, since only this one downloads."""

@@ -1,7 +1,6 @@
 """Mapping a function over records with dask.distributed."""
 
 import logging
-import operator
 import os
 import pickle
 from collections import deque
@@ -11,11 +10,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeVar
+from weakref import WeakSet
 
 from hypnobeat import private_cluster
 from hypnobeat.children import children_get_no_token, children_ignore_ctrl_c
 from hypnobeat.console import progress, say
 from hypnobeat.errors import HypnobeatError, OutageError, describe
+from hypnobeat.turns import pause, waiting
 from hypnobeat.version import __version__
 from hypnobeat.workspace import Workspace
 
@@ -51,6 +52,12 @@ def _apply(function: Callable[[T], R], batch: Sequence[T]) -> list[R | Failure]:
     return results
 
 
+def _map_here(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R | Failure]:
+    for item in items:
+        pause(0)
+        yield from _apply(function, [item])
+
+
 def _apply_in_release(release: str, function: Callable[[T], R], batch: Sequence[T]) -> list[R | Failure]:
     if release != __version__:
         raise ImportError(f"they have {__version__}, and this is {release}")
@@ -70,11 +77,18 @@ class Cluster:
         self._workers = _default_workers() if workers is None else workers
         self._client: Client | None = None
         self._started = ExitStack()
+        self._submitted: WeakSet[Future] = WeakSet()
+        self.on_work: Callable[[], None] = lambda: None
+        """Called whenever there is something to map."""
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """The next use starts or connects anew."""
         self._started.close()
         self._client = None
 
@@ -95,10 +109,11 @@ class Cluster:
 
     def map(self, function: Callable[[T], R], items: Sequence[T], label: str) -> Iterator[R | Failure]:
         """Yield `function(item)` in the order of `items`, holding only a few results at a time."""
-        if self.in_process or not items:
-            results = (result for item in items for result in _apply(function, [item]))
-            return progress(results, label, len(items))
-        return progress(self._map_on_workers(function, items), label, len(items))
+        if not items:
+            return iter(())
+        self.on_work()
+        results = _map_here(function, items) if self.in_process else self._map_on_workers(function, items)
+        return progress(results, label, len(items))
 
     def map_all(self, function: Callable[[T], R], items: Sequence[T], label: str) -> list[R]:
         """Like `map`, for work in which every item must succeed."""
@@ -109,19 +124,15 @@ class Cluster:
             results.append(result)
         return results
 
-    def warm_up(self, jobs: Sequence[Callable[[], object]]) -> None:
-        """Start local workers on `jobs`, in order, and return at once. Neither results nor errors are kept."""
-        if self._workers and not self._address:
-            from distributed import fire_and_forget
-
-            fire_and_forget([self._submit(operator.call, [job], len(jobs) - i) for i, job in enumerate(jobs)])
-
     def _map_on_workers(self, function: Callable[[T], R], items: Sequence[T]) -> Iterator[R | Failure]:
+        client = self.client
         try:
             yield from self._map_in_batches(function, items)
         except (CancelledError, OSError) as error:
+            if self._client is client:
+                self.close()
             cause = f"The Dask scheduler was lost ({describe(error)[:200]})"
-            raise HypnobeatError(f"{cause}. Check it and run again: finished records are kept.") from None
+            raise OutageError(f"{cause}. Check it and run again: finished records are kept.") from None
 
     def _threads(self) -> int:
         return sum(self.client.nthreads().values())
@@ -135,34 +146,38 @@ class Cluster:
             batch = items[start : start + size]
             running.append((batch, self._submit(function, batch)))
             if len(running) > _BATCHES_AHEAD * max(1, threads):
-                yield from self._collect(function, running)
+                yield from self._collect(function, *running.popleft())
                 # A batch system's workers arrive while the work is under way.
                 threads = self._threads() if self._address else threads
         while running:
-            yield from self._collect(function, running)
+            yield from self._collect(function, *running.popleft())
 
-    def _submit(self, function: Callable[[T], R], batch: Sequence[T], priority: int = 0) -> "Future":
+    def _submit(self, function: Callable[[T], R], batch: Sequence[T]) -> "Future":
         import cloudpickle
 
         # Unpickled inside the task, other code on a worker is an error. Unpickled by Dask, it hangs the cluster.
         job = cloudpickle.dumps(partial(_apply_in_release, __version__, function, batch))
-        return self.client.submit(lambda: pickle.loads(job)(), pure=False, priority=priority)
+        future = self.client.submit(lambda: pickle.loads(job)(), pure=False)
+        self._submitted.add(future)
+        return future
 
-    def _collect(self, function: Callable[[T], R], running: deque[tuple[Sequence[T], "Future"]]) -> list[Any]:
-        """The results of the oldest batch."""
+    def _collect(self, function: Callable[[T], R], batch: Sequence[T], future: "Future") -> list[Any]:
         from distributed import wait
 
-        batch, future = running.popleft()
         try:
-            results = _unless_killed(future)
+            with waiting():
+                results = _unless_killed(future)
         except OutageError:
             # It may be only the worker's own link that was down for a moment. A second outage stops the map.
-            results = _unless_killed(self._submit(function, batch))
+            future = self._submit(function, batch)
+            with waiting():
+                results = _unless_killed(future)
         if results is not None:
             return results
-        # Dask blames all that a dead worker held. Each item is tried again with nothing else running.
+        # Dask blames all that a dead worker held. Each item is tried again with nothing else running,
+        # so other steps get no turn meanwhile.
         with self.client.as_current():
-            wait([other for _, other in running])
+            wait([other for other in self._submitted if not other.done()])
         killed = [Failure("it stopped every worker that tried it. Give the workers more memory.")]
         return [(_unless_killed(self._submit(function, [item])) or killed)[0] for item in batch]
 

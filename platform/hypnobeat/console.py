@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any, TypeVar
 
+from hypnobeat.turns import SharedContext
+
 T = TypeVar("T")
 
 
@@ -48,8 +50,20 @@ def progress(items: Iterable[T], label: str, total: int) -> Iterator[T]:
     if not _console().is_terminal:
         yield from items
         return
+    with _bars() as bars:
+        bar = bars.add_task(label, total=total)
+        try:
+            for item in items:
+                yield item
+                bars.advance(bar)
+        finally:
+            bars.remove_task(bar)
+
+
+@SharedContext
+def _bars() -> Any:
+    """A terminal has room for one display, in which each step that is under way has a bar."""
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    with Progress(*columns, console=_console(), transient=True, redirect_stdout=False) as bar:
-        yield from bar.track(items, total=total, description=label)
+    return Progress(*columns, console=_console(), transient=True, redirect_stdout=False)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from hypnobeat.schema import EPOCH_S, Values
+from hypnobeat.turns import SharedContext
 
 BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY = PALETTE = (
     "#0072B2",
@@ -47,6 +48,7 @@ def panel_grid(count: int, columns: int, row_height: float) -> tuple[Figure, lis
     return figure, [figure.add_subplot(rows, min(columns, count), number + 1) for number in range(count)]
 
 
+@SharedContext
 def styled() -> Any:
     return mpl.rc_context(STYLE)
 

@@ -6,6 +6,8 @@ prove a key made for this one cluster, and none keeps a web server, for which Da
 
 from typing import TYPE_CHECKING, Any
 
+from hypnobeat.garbage import collect_garbage_seldom
+
 if TYPE_CHECKING:
     from distributed import Scheduler, Worker
 
@@ -20,6 +22,10 @@ SETTINGS: dict[str, Any] = {
     # Dask opens a web server before it calls `dask_setup`. Until then the server has no pages.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
+    # These feed only the dashboard, and would take a few percent of each core.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "500ms",
     # Dask has the C library return memory at once, which doubles the time of code with many large temporaries.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
@@ -27,4 +33,9 @@ SETTINGS: dict[str, Any] = {
 
 def dask_setup(server: "Scheduler | Worker") -> None:
     """Dask calls this as a scheduler or a worker starts. It has no setting that turns the web server off."""
+    from distributed import Worker
+
     server.http_server.stop()
+    # A scheduler shares its process with the user's program.
+    if isinstance(server, Worker):
+        collect_garbage_seldom()

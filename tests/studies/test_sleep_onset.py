@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from hypnobeat.errors import MissingLabelsError
-from hypnobeat.studies.sleep_onset import study as sleep_onset, validation
+from hypnobeat.studies.sleep_onset import analysis as sleep_onset, validation
 from hypnobeat.studies.sleep_onset.onsets import main_onset, nearest_onset
 from support.studies import shuffle_stages, study_result
 

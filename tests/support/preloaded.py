@@ -9,10 +9,13 @@ import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
 import numpy as np
 
 import hypnobeat.flows.cohort
-import hypnobeat.flows.preparation
+import hypnobeat.flows.on_demand
 import hypnobeat.models
+import hypnobeat.report.page
+import hypnobeat.steps.compare
 import hypnobeat.studies
 
+hypnobeat.flows.cohort.RETRY_DELAYS_S[:] = [0.01]
 hypnobeat.studies.__path__[:] = [str(Path(__file__).with_name("small_studies"))]
 hypnobeat.models.__path__.extend(hypnobeat.studies.__path__)
 with warnings.catch_warnings(action="ignore"):

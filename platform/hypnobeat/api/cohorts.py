@@ -20,9 +20,10 @@ from hypnobeat.schema import EPOCH_S, minutes_in
 from hypnobeat.settings import digest, suggest
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.copies import near_copies, originals
-from hypnobeat.store.lazy import Records, lazy_variables, records_per_block, scalars, shared_variables
+from hypnobeat.store.lazy import lazy_variables, records_per_block
 from hypnobeat.store.publish import group_attributes
 from hypnobeat.store.rows import StoredRecord
+from hypnobeat.store.scalars import Records, scalars, shared_variables
 from hypnobeat.studies.catalog import stored_feature_set
 from hypnobeat.studies.predictions import current_predictions
 from hypnobeat.workspace import Workspace

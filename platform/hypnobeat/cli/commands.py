@@ -1,5 +1,6 @@
 """The `hypnobeat` command and its entry point."""
 
+import gc
 import inspect
 import io
 import os
@@ -11,6 +12,7 @@ import click
 from hypnobeat.cli.options import workspace_option
 from hypnobeat.discovery import modules
 from hypnobeat.errors import HypnobeatError, describe
+from hypnobeat.garbage import collect_garbage_seldom
 from hypnobeat.version import __version__
 
 
@@ -37,6 +39,7 @@ def _escape_what_output_cannot_hold() -> None:
 
 
 def main() -> None:
+    collect_garbage_seldom()
     _escape_what_output_cannot_hold()
     debugging = bool(os.environ.get("HYPNOBEAT_DEBUG"))
     if not debugging:
@@ -50,3 +53,6 @@ def main() -> None:
         ours = isinstance(error, HypnobeatError)
         click.echo(f"Error: {describe(error)}" + ("" if ours else "\nSet HYPNOBEAT_DEBUG=1 for a traceback."), err=True)
         sys.exit(2)
+    finally:
+        # Python would walk through all libraries' objects once more before it exits.
+        gc.freeze()

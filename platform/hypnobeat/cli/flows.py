@@ -1,15 +1,12 @@
 """Commands that run the whole flow."""
 
-import gc
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
 from hypnobeat.cli import options
-from hypnobeat.cluster import Cluster
 from hypnobeat.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -55,14 +52,7 @@ def run(
         pipeline, where = read_pipeline(Path(target)), target
     else:
         pipeline = Pipeline.parse({"cohort": target}, where)
-    pipeline = with_source(pipeline.changed(changes, "hypnobeat run"), workspace, where)
-
-    def prepare(cluster: Cluster) -> "Pipeline":
-        from hypnobeat.flows.preparation import prepare_run
-
-        return prepare_run(pipeline, workspace, cluster)
-
-    _run(prepare, workspace, workers, as_json)
+    _run(with_source(pipeline.changed(changes, "hypnobeat run"), workspace, where), workspace, workers, as_json)
 
 
 @click.command()
@@ -89,28 +79,17 @@ def serve(files: tuple[Path, ...], port: int, workspace: Workspace, workers: int
 @options.json_option
 def demo(workspace: Workspace, workers: int | None, as_json: bool) -> None:
     """Simulate a small cohort and run the whole flow on it, offline."""
+    from hypnobeat.flows.demo import simulate_demo
+    from hypnobeat.flows.environment import confine
 
-    def prepare(cluster: Cluster) -> "Pipeline":
-        from hypnobeat.flows.preparation import prepare_demo
-
-        return prepare_demo(workspace, cluster)
-
-    _run(prepare, workspace, workers, as_json)
+    confine(workspace)
+    _run(simulate_demo(workspace), workspace, workers, as_json)
 
 
-def _run(
-    prepare: Callable[[Cluster], "Pipeline"], workspace: Workspace, workers: int | None, as_json: bool
-) -> NoReturn:
-    from hypnobeat.flows.server import prefect_api
+def _run(pipeline: "Pipeline", workspace: Workspace, workers: int | None, as_json: bool) -> NoReturn:
+    from hypnobeat.flows.on_demand import run_pipeline
 
-    with prefect_api(workspace) as api, Cluster(workspace, workers) as cluster:
-        # All until `wait` overlaps the start of Prefect's server.
-        pipeline = prepare(cluster)
-        from hypnobeat.flows.cohort import run_pipeline
-
-        gc.freeze()  # or each full collection, and the exit, would walk through all those libraries
-        api.wait()
-        summary = run_pipeline(pipeline, workspace, cluster)
+    summary = run_pipeline(pipeline, workspace, workers)
     if as_json:
         options.print_json(summary.as_json())
     elif summary.report:

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import count
@@ -18,6 +18,7 @@ from hypnobeat.downloads.ledger import Entry, Ledger
 from hypnobeat.downloads.remote import RemoteFile
 from hypnobeat.downloads.web import DownloadError, PassingError, Web
 from hypnobeat.errors import HypnobeatError, InputError
+from hypnobeat.turns import as_they_end
 
 CONNECTIONS = 4
 MAX_FAILURES_IN_A_ROW = 20
@@ -71,7 +72,7 @@ class Downloads:
         """Download those that are missing or out of date. One that fails does not stop the rest."""
         transfers = Transfers()
         running = {self._pool.submit(self._update, file): file.path for file in files if not self._is_current(file)}
-        for future in progress(as_completed(running), "Downloading", len(running)):
+        for future in progress(as_they_end(running), "Downloading", len(running)):
             try:
                 if future.result():
                     transfers.done.add(running[future])

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy.special import stdtrit
 
 from hypnobeat.evaluation.scores import Estimate, kappa
 
@@ -16,7 +16,7 @@ def kappa_gain(pairs: np.ndarray, subjects: ArrayLike) -> Estimate:
     pooled = pairs.sum(axis=0)
     without_each = [_difference(pooled - pairs[subject == number].sum(axis=0)) for number in range(names.size)]
     error = np.sqrt((names.size - 1) * np.var(without_each))
-    gain, margin = _difference(pooled), float(stats.t.ppf(0.975, names.size - 1) * error)
+    gain, margin = _difference(pooled), float(stdtrit(names.size - 1, 0.975) * error)
     return Estimate(gain, gain - margin, gain + margin)
 
 

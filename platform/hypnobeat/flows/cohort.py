@@ -1,40 +1,31 @@
-"""The flow from a cohort's source to its report. Import it inside `prefect_api`, or in a Prefect worker."""
+"""The Prefect flow from a cohort's source to its report. Import it inside `prefect_api`, or in a Prefect worker."""
 
-import json
-import os
-import traceback
-from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
 
-from prefect import flow, task
+from prefect import Task, allow_failure, flow, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.futures import PrefectFuture, wait
 from prefect.states import Completed, Failed, State
+from prefect.task_runners import ThreadPoolTaskRunner
 
 from hypnobeat.cluster import Cluster
 from hypnobeat.console import say
-from hypnobeat.errors import HypnobeatError, MissingLabelsError, describe, without_credentials
-from hypnobeat.features.window_features import WindowFeatures
+from hypnobeat.errors import HypnobeatError, describe, without_credentials
 from hypnobeat.flows.environment import confine, end_with_parent
-from hypnobeat.flows.pipeline import Pipeline, read_pipeline
-from hypnobeat.flows.source import pooled, store_recordings, stored_provenance, with_source
+from hypnobeat.flows.pipeline import read_pipeline
+from hypnobeat.flows.plan import Step
+from hypnobeat.flows.run import Run
+from hypnobeat.flows.source import with_source
 from hypnobeat.flows.summary import Summary
-from hypnobeat.steps.compare import compare
-from hypnobeat.steps.features import compute_features
-from hypnobeat.steps.hrv import update_hrv
-from hypnobeat.steps.outcome import Outcome
-from hypnobeat.steps.predict import models_needed, predict
-from hypnobeat.steps.report import write_report
-from hypnobeat.steps.results import StudyRun
-from hypnobeat.steps.study import run_study
-from hypnobeat.studies.catalog import all_studies
 from hypnobeat.tracking.prefect_history import artifact_key
 from hypnobeat.workspace import Workspace, path_name
 
-T = TypeVar("T")
+# The seconds before each new attempt of a step that could not reach the store, MLflow or Dask's scheduler.
+RETRY_DELAYS_S = [2.0, 10.0]
+# A few steps are enough to keep the workers busy, and each holds its data in this process.
+_STEPS_AT_ONCE = 4
 
 # The store knows what is up to date, so Prefect need not keep or cache any result.
 _flow = partial(flow, name="hypnobeat", persist_result=False)
@@ -46,127 +37,67 @@ def run_file(file: str, workspace: str | None = None, workers: int | None = None
     end_with_parent()
     place = Workspace.locate(workspace)
     confine(place)
-    summary = Summary(Path(file).stem)
-    with suppress(_StepError):
-        pipeline = _step(summary, "pipeline file", lambda: with_source(read_pipeline(Path(file)), place, file))
-        summary.cohort = pipeline.cohort
+    try:
+        pipeline = with_source(read_pipeline(Path(file)), place, file)
+    except Exception as error:
+        summary = Summary(Path(file).stem, errors={"pipeline file": without_credentials(describe(error))})
+        say(f"Error in pipeline file: {summary.errors['pipeline file']}")
+    else:
         with Cluster(place, workers) as cluster:
-            _process(pipeline, place, cluster, summary)
+            run = Run(pipeline, place, cluster)
+            _run_tasks(run)
+        summary = run.summary
     say(f"Run of {file}: {summary.headline}")
     return _publish(summary, place)
 
 
-def run_pipeline(pipeline: Pipeline, workspace: Workspace, cluster: Cluster) -> Summary:
-    """The same flow, on demand, for a pipeline that `with_source` gave."""
-    summary = Summary(pipeline.cohort)
+def run_as_flow(run: Run) -> None:
+    """The same flow, on demand."""
 
-    def run() -> State:
-        with suppress(_StepError):
-            _process(pipeline, workspace, cluster, summary)
-        return _publish(summary, workspace)
+    def on_demand() -> State:
+        _run_tasks(run)
+        return _publish(run.summary, run.workspace)
 
-    state = _flow(run, flow_run_name=path_name(pipeline.cohort))(return_state=True)
-    if not state.is_completed() and not summary.errors:
+    state = _flow(on_demand, flow_run_name=path_name(run.summary.cohort))(return_state=True)
+    if not state.is_completed() and not run.summary.errors:
         raise HypnobeatError(f"The flow did not finish: {without_credentials(state.message or state.name or '')}")
-    return summary
 
 
-class _StepError(Exception):
-    """A step has failed, and the summary says why."""
+def _run_tasks(run: Run) -> None:
+    run.take_over()
+    at_once = 1 if run.cluster.in_process else _STEPS_AT_ONCE
+    runner: ThreadPoolTaskRunner[State] = ThreadPoolTaskRunner(at_once)
+    with runner, run.stopping_if_interrupted():
+        for step in run.storing:
+            wait([runner.submit(_task(run, step), {})])
+            if step.name in run.summary.errors:
+                return
+        with run.turns.take():
+            steps = run.analysing
+        futures: dict[Step, PrefectFuture[State]] = {}
+        for step in steps:
+            before = [allow_failure(futures[other]) for other in step.after]
+            futures[step] = runner.submit(_task(run, step), {}, wait_for=before)  # type: ignore[arg-type]
+        wait(list(futures.values()))
 
 
-def _process(pipeline: Pipeline, workspace: Workspace, cluster: Cluster, summary: Summary) -> None:
-    cohort, feature_sets = pipeline.cohort, [WindowFeatures(), *pipeline.features]
-    _step(summary, "ingest", partial(_ingest, pipeline, workspace, cluster, summary))
-    summary.features = _step(summary, "features", partial(compute_features, workspace, cluster, cohort, feature_sets))
-    for other in pipeline.pool:
-        summary.pooled[other] = _step(
-            summary, f"ingest {other}", partial(_ingest_pooled, pipeline, other, workspace, cluster)
-        )
-    for study in [
-        declared.name for declared in all_studies() if pipeline.studies is None or declared.name in pipeline.studies
-    ]:
-        for swept in pipeline.combinations(study):
-            name = " ".join([study, *(f"{key}={json.dumps(value)}" for key, value in swept.items())])
-            with suppress(_StepError):
-                run = _step(summary, name, partial(_study, pipeline, workspace, cluster, summary, study, swept))
-                if run is None:
-                    break
-                summary.studies[name] = run
-    if summary.skipped:
-        skipped = ", ".join(summary.skipped)
-        say(f"Skipped, for want of labels or subjects: {skipped}. `hypnobeat studies` says what each needs.")
-    _apply_models(pipeline, workspace, cluster, summary)
-    for settings in pipeline.compare:
-        with suppress(_StepError):
-            # Programs look a comparison up by this name, so it has details only where two would clash.
-            name = f"compare {settings.short_title}"
-            if name in summary.studies:
-                name = f"compare {settings.title}"
-            summary.studies[name] = _step(
-                summary,
-                name,
-                partial(compare, workspace, cluster, [cohort, *pipeline.pool], settings, pipeline.same_names),
-            )[1]
-    summary.report = _step(summary, "report", partial(write_report, workspace, cluster, cohort))
-
-
-def _apply_models(pipeline: Pipeline, workspace: Workspace, cluster: Cluster, summary: Summary) -> None:
-    """A pipeline that lists its studies gets only what it names."""
-    cohort, by_default = pipeline.cohort, pipeline.studies is None and pipeline.predict is None
-    for model in models_needed(workspace, cohort) if by_default else pipeline.predict or ():
-        with suppress(_StepError):
-            applied = _step(summary, f"predict {model}", partial(predict, workspace, cluster, model, cohort))
-            summary.predictions[model] = applied.outcome
-    if by_default or "staging" in summary.predictions or "hrv_bands" in pipeline.model_fields_set:
-        with suppress(_StepError):
-            summary.hrv = _step(summary, "hrv", partial(update_hrv, workspace, cluster, cohort, pipeline.hrv_bands))
-
-
-def _ingest(pipeline: Pipeline, workspace: Workspace, cluster: Cluster, summary: Summary) -> None:
-    summary.ingest = store_recordings(pipeline, workspace, cluster)
-    if not stored_provenance(workspace, pipeline.cohort):
-        raise HypnobeatError(f"No recording of '{pipeline.cohort}' could be stored. Mend the files and run again.")
-
-
-def _ingest_pooled(pipeline: Pipeline, name: str, workspace: Workspace, cluster: Cluster) -> Outcome:
-    return store_recordings(pooled(pipeline, name, workspace), workspace, cluster)
-
-
-def _study(
-    pipeline: Pipeline, workspace: Workspace, cluster: Cluster, summary: Summary, study: str, swept: dict[str, Any]
-) -> StudyRun | None:
-    """None if the cohort lacks its labels and nobody asked for it by name."""
-    try:
-        cohorts, settings = [pipeline.cohort, *pipeline.pool], pipeline.study_settings(study, swept)
-        return run_study(workspace, cluster, study, cohorts, settings, same_names=pipeline.same_names)
-    except MissingLabelsError as error:
-        if pipeline.studies is not None:
-            raise
-        summary.skipped[study] = str(error)
-        return None
-
-
-def _step(summary: Summary, name: str, work: Callable[[], T]) -> T:
-    """Do `work` as a Prefect task. Only our own wording of an error reaches Prefect, without credentials."""
-    results: list[T] = []
-
-    @task(name=name.split()[0], task_run_name=lambda: name, cache_policy=NO_CACHE, persist_result=False)
+def _task(run: Run, step: Step) -> Task[[], State]:
+    @task(
+        name=step.name.split()[0],
+        task_run_name=lambda: step.name,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_DELAYS_S),
+        retry_delay_seconds=RETRY_DELAYS_S,
+        retry_condition_fn=lambda *_: not run.has_ended(step),
+    )
     def attempt() -> State:
-        try:
-            results.append(work())
-        except Exception as error:
-            if os.environ.get("HYPNOBEAT_DEBUG"):
-                traceback.print_exc()
-            summary.errors[name] = without_credentials(describe(error))
-            say(f"Error in {name}: {summary.errors[name]}")
-            return Failed(message=summary.errors[name])
-        return Completed()
+        if run.attempt(step):
+            return Completed()
+        # Only our own wording of an error reaches Prefect, without credentials.
+        return Failed(message=run.summary.errors[step.name])
 
-    attempt(return_state=True)
-    if not results:
-        raise _StepError
-    return results[0]
+    return attempt
 
 
 def _publish(summary: Summary, workspace: Workspace) -> State:

@@ -20,6 +20,7 @@ from pathlib import Path
 from hypnobeat.children import children_get_no_token, children_ignore_ctrl_c
 from hypnobeat.errors import HypnobeatError, describe, without_credentials
 from hypnobeat.flows.environment import configure_prefect
+from hypnobeat.garbage import collect_garbage_seldom
 from hypnobeat.workspace import Workspace
 
 _SECONDS_TO_STOP = 20
@@ -104,6 +105,7 @@ def _send_what_is_queued() -> None:
 
 def _serve(listener: socket.socket, caller: Connection, temporary: bool, home: Path) -> None:
     """Tell `caller` of the start, and serve until its end of the pipe closes, as it does when it dies."""
+    collect_garbage_seldom()
     # The flow must still be able to record that it was stopped.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.SIG_IGN)

@@ -46,8 +46,9 @@ class Summary:
         return 1 if self.errors or self.failed_records else 0
 
     @property
-    def headline(self) -> str:
-        counts = {
+    def counts(self) -> dict[str, int]:
+        """What changed or failed."""
+        return {
             "records stored": sum(len(step.done) for step in (self.ingest, *self.pooled.values())),
             "records with new features": len(self.features.done),
             "studies run": sum(not run.reused for run in self.studies.values()),
@@ -55,8 +56,18 @@ class Summary:
             "records failed": len(self.failed_records),
             "steps failed": len(self.errors),
         }
-        listed = "; ".join(f"{what}: {count:,}" for what, count in counts.items() if count)
+
+    @property
+    def headline(self) -> str:
+        listed = "; ".join(f"{what}: {count:,}" for what, count in self.counts.items() if count)
         return f"{listed.capitalize() or 'Nothing changed'}."
+
+    def put_in_order(self, steps: Sequence[str]) -> None:
+        """Steps that run side by side end in any order."""
+        self.studies = {name: self.studies[name] for name in steps if name in self.studies}
+        self.errors = {name: self.errors[name] for name in steps if name in self.errors}
+        self.skipped = dict(sorted(self.skipped.items()))
+        self.predictions = dict(sorted(self.predictions.items()))
 
     def as_json(self) -> dict[str, Any]:
         return {

@@ -8,10 +8,8 @@ from hypnobeat.cluster import Cluster
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.exports import replacing
 from hypnobeat.models.builtin import BUILTIN
-from hypnobeat.report.aggregate import render_aggregate
 from hypnobeat.report.gathered import Gathered
 from hypnobeat.report.origins import cleanings, lost_records
-from hypnobeat.report.page import render
 from hypnobeat.report.results import ShownResult
 from hypnobeat.report.small_groups import SMALLEST_GROUP
 from hypnobeat.settings import digest
@@ -39,12 +37,16 @@ def write_report(
     shown = digest(__version__, data.digest, lost_records(table), cleanings(table), runs, predictions)
     path = (out or workspace.report(name)).resolve()
     if force or not _already_shows(path, shown):
+        from hypnobeat.report.page import render  # A report that is up to date needs no matplotlib.
+
         gathered = Gathered.of(cohort, data, _stored_hrv(cohort), with_views=True)
         _write(render(name, gathered, data, results, shown), path)
     return path
 
 
 def write_aggregate_report(workspace: Workspace, cluster: Cluster, name: str, out: Path | None = None) -> Path:
+    from hypnobeat.report.aggregate import render_aggregate
+
     cohort = Cohort.stored(workspace, name, snapshot=True)
     data = StudyData.load([cohort], (), cluster)
     person = data.people().person

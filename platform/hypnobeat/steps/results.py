@@ -2,16 +2,16 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from hypnobeat.cluster import Cluster
 from hypnobeat.console import say
-from hypnobeat.plotting import styled
 from hypnobeat.settings import digest
 from hypnobeat.steps.champion import choose_champion
 from hypnobeat.studies.base import Result
@@ -19,7 +19,10 @@ from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.saved import COMPARISON, ResultInputs, SavedResult, save_result
 from hypnobeat.tracking import registry, runs
 from hypnobeat.tracking.client import connect
+from hypnobeat.turns import pause
 from hypnobeat.workspace import Workspace
+
+_LOCK_POLL_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -51,10 +54,12 @@ def keep_result(
     """Compute the result, unless one with the same inputs is there. It rests on what the models that it uses do."""
     folder = result_folder(workspace, inputs)
     name = f"Comparison of {title}" if inputs.study == COMPARISON else f"Study {inputs.study}"
-    with FileLock(folder.with_suffix(".lock")):
+    with _locked(folder):
         saved = None if force else SavedResult.read(folder)
         reused = saved is not None and saved.inputs == inputs
         if saved is None or not reused:
+            from hypnobeat.plotting import styled  # A result that is up to date needs no matplotlib.
+
             say(f"{name}: running on {len(data.nights)} nights")
             known = {"inputs": inputs, "title": title, "code_digest": _code_digest(), "started": time.time()}
             known |= {"simulated": rests_on_simulation, "excluded": excluded or {}, "model_subjects": rests_on_subjects}
@@ -63,6 +68,20 @@ def keep_result(
         _track(workspace, cluster, saved, folder, registers)
     say(f"{name}: {'up to date' if reused else 'done'}, MLflow run {saved.run_id}")
     return StudyRun(saved, reused)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    lock = FileLock(folder.with_suffix(".lock"))
+    while True:
+        with suppress(Timeout):
+            lock.acquire(timeout=0)
+            break
+        pause(_LOCK_POLL_S)
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def _track(workspace: Workspace, cluster: Cluster, saved: SavedResult, folder: Path, registers: bool) -> None:

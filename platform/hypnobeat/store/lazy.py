@@ -2,7 +2,7 @@
 
 import operator
 import threading
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,35 +15,14 @@ from dask.array.core import getter
 
 from hypnobeat.schema import Variable
 from hypnobeat.settings import digest
-from hypnobeat.store.publish import scalar_array
-from hypnobeat.store.rows import StoredRecord, read_arrays
+from hypnobeat.store.rows import read_arrays
+from hypnobeat.store.scalars import Records, scalars
 
 RECORDS_PER_BLOCK = 100
 # That is 52 MB of beat times.
 _VALUES_PER_BLOCK = RECORDS_PER_BLOCK * 65_536
 # Threads that read small chunks from a disk lose more time in handing Python's own lock around than they save.
 _ONE_THREAD_READS = threading.Lock()
-
-Records = Sequence[StoredRecord | None]
-
-
-def shared_variables(records: Records) -> dict[str, Variable]:
-    """The variables of all the tables that `records` come from; text wins where their types differ."""
-    variables: dict[str, Variable] = {}
-    for table in {id(record.variables): record.variables for record in records if record}.values():
-        variables |= {
-            name: variable for name, variable in table.items() if name not in variables or variable.dtype == "str"
-        }
-    return variables
-
-
-def scalars(records: Records, variables: Iterable[Variable]) -> dict[str, np.ndarray]:
-    """A column for each of the variables that has one value for each record."""
-    wanted = [variable for variable in variables if variable.dim is None]
-    names, fills = [variable.name for variable in wanted], [variable.fill for variable in wanted]
-    rows = [list(map(record.row.scalars.get, names, fills)) if record else fills for record in records]
-    columns = list(zip(*rows, strict=True)) or [() for _ in wanted]
-    return {variable.name: scalar_array(variable, column) for variable, column in zip(wanted, columns, strict=True)}
 
 
 def records_per_block(records: Records) -> int:

@@ -13,18 +13,34 @@ from filelock import FileLock, Timeout
 
 from hypnobeat.console import say
 from hypnobeat.store.files import Folder, StoreError
+from hypnobeat.turns import pause
 
 _LOCK = ".lock"
 _LONGEST_WAIT_S = 600.0
 _LEASE_S = 30.0
 _RENEWALS_PER_LEASE = 6
 _POLL_S = 0.5
+_THREAD_POLL_S = 0.02
 
+_writing_threads: dict[str, int] = {}
 _leases: dict[Folder, "_Lease"] = {}
 
 
 @contextmanager
 def write_lock(folder: Folder, cohort: str) -> Iterator[None]:
+    # The steps of one run queue here, so that they neither take each other for another run nor give up.
+    thread = threading.get_ident()
+    while _writing_threads.setdefault(folder.path, thread) != thread:
+        pause(_THREAD_POLL_S)
+    try:
+        with _lock_out_other_runs(folder, cohort):
+            yield
+    finally:
+        _writing_threads.pop(folder.path, None)
+
+
+@contextmanager
+def _lock_out_other_runs(folder: Folder, cohort: str) -> Iterator[None]:
     if folder.is_local:
         # The operating system releases this lock when its holder dies.
         lock = FileLock(Path(folder.path, _LOCK))
@@ -63,7 +79,7 @@ def _wait(try_to_take: Callable[[], bool], cohort: str) -> None:
     while not try_to_take():
         if time.monotonic() > deadline:
             raise StoreError(f"Another run is writing to cohort '{cohort}'. Run again when it has ended.")
-        time.sleep(_POLL_S)
+        pause(_POLL_S)
 
 
 def _try_file_lock(lock: FileLock, folder: Folder) -> bool:

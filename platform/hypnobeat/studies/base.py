@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from hypnobeat.features.base import FeatureSet
 from hypnobeat.models.base import Model
 from hypnobeat.settings import SeededSettings
 from hypnobeat.studies.data import StudyData
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Exhibit:
     name: str
     """Names its file."""
     title: str
-    content: pd.DataFrame | Figure
+    content: "pd.DataFrame | Figure"
     caption: str = ""
 
 
@@ -82,6 +85,15 @@ class Study:
 
     def usable(self, nights: pd.DataFrame, settings: SeededSettings) -> pd.Series:
         return self.eligible(nights, settings) & ((nights["n_beats"] > 0) | (not self.needs_beats))
+
+
+def analysis_in(package: str) -> Callable[[StudyData, Any], Result]:
+    """The `run` of the package's `analysis.py`. Its libraries are slow to import, so that waits for the call."""
+
+    def run(data: StudyData, settings: SeededSettings) -> Result:
+        return import_module(f"{package}.analysis").run(data, settings)
+
+    return run
 
 
 def is_staged(nights: pd.DataFrame, _settings: object = None) -> pd.Series:

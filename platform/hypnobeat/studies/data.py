@@ -15,9 +15,9 @@ from hypnobeat.features.staleness import aligned_rows
 from hypnobeat.models.base import Model
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.copies import same_nights
-from hypnobeat.store.lazy import scalars, shared_variables
 from hypnobeat.store.people import People, SameNames
 from hypnobeat.store.rows import StoredRecord, read_each, records_digest
+from hypnobeat.store.scalars import scalars, shared_variables
 
 R = TypeVar("R")
 

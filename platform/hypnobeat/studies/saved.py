@@ -17,7 +17,6 @@ from hypnobeat.beats.pulse import has_beats
 from hypnobeat.errors import InputError
 from hypnobeat.evaluation.tables import table_cells
 from hypnobeat.exports import replacing, spreadsheet_safe, write_csv
-from hypnobeat.plotting import png
 from hypnobeat.schema import Values
 from hypnobeat.settings import digest
 from hypnobeat.store.people import SameNames
@@ -189,6 +188,8 @@ def _save_exhibit(exhibit: Exhibit, folder: Path) -> SavedExhibit:
     content = exhibit.content
     described: dict[str, Any] = {"title": exhibit.title, "caption": exhibit.caption}
     if not isinstance(content, pd.DataFrame):
+        from hypnobeat.plotting import png  # Reading results needs no matplotlib.
+
         with replacing(folder / (file := f"figures/{exhibit.name}.png")) as partial:
             partial.write_bytes(png(content))
         return SavedExhibit(file=file, **described)

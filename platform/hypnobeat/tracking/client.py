@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock
 
-from hypnobeat.errors import HypnobeatError, describe, without_credentials
+from hypnobeat.errors import HypnobeatError, OutageError, describe, without_credentials
 from hypnobeat.tracking.relocation import follow_move
 from hypnobeat.workspace import Workspace, silence_telemetry
 
@@ -30,6 +30,10 @@ _IS_MISSING = re.compile("404|RESOURCE_DOES_NOT_EXIST|No such|not exist", re.I)
 
 class TrackingError(HypnobeatError):
     """MLflow cannot be reached, or refused a request."""
+
+
+class TrackingOutageError(TrackingError, OutageError):
+    """The failure is a server's, and may pass."""
 
 
 def is_database(uri: str) -> bool:
@@ -90,10 +94,10 @@ def connect(workspace: Workspace) -> Iterator["MlflowClient"]:
         if os.environ.get("HYPNOBEAT_DEBUG"):
             raise
         cause = without_credentials(describe(error))[:300]
-        remedy = "Check the free space" if uri.startswith("sqlite") else "Check it"
-        raise TrackingError(
-            f"MLflow at {without_credentials(uri)} failed ({cause}). {remedy} and run again: results are kept."
-        ) from None
+        failure = f"MLflow at {without_credentials(uri)} failed ({cause})"
+        if uri.startswith("sqlite"):
+            raise TrackingError(f"{failure}. Check the free space and run again: results are kept.") from None
+        raise TrackingOutageError(f"{failure}. Check it and run again: results are kept.") from None
     finally:
         tempfile.tempdir = temporary
         # MLflow exports its URI, which would then pass for the user's choice.

@@ -8,7 +8,6 @@ from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
-from scipy import signal
 
 from hypnobeat.beats.cleaning import Cleaning, flag_intervals
 from hypnobeat.features.base import FeatureSet
@@ -86,7 +85,9 @@ class SeverityIndices(FeatureSet):
             choices = interpretation.model_dump(exclude={"series"})
             return _mean(lambda x: vd_fapen(x, block=block, **choices), series[interpretation.series])
 
-        frequencies, power = signal.periodogram(np.array(series["2hz"]), _HZ, scaling="spectrum")
+        from scipy.signal import periodogram  # It is slow to import, and every run imports this module.
+
+        frequencies, power = periodogram(np.array(series["2hz"]), _HZ, scaling="spectrum")
         lf, hf, _ = np.add.reduceat(power, np.searchsorted(frequencies, _BAND_EDGES_HZ), axis=1).T
         return {
             "n_segments": lf.size,

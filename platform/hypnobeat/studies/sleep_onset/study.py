@@ -1,42 +1,9 @@
-"""Running `sleep-onset`."""
+"""What `sleep-onset` needs and offers."""
 
-import numpy as np
-
-from hypnobeat.evaluation import scores
-from hypnobeat.studies.base import Result, Study, has_sleep_times
-from hypnobeat.studies.data import StudyData
-from hypnobeat.studies.sleep_onset import report
-from hypnobeat.studies.sleep_onset.onsets import Searched
+from hypnobeat.studies.base import Study, analysis_in, has_sleep_times
 from hypnobeat.studies.sleep_onset.settings import SleepOnsetSettings, feature_set
-from hypnobeat.studies.sleep_onset.validation import age_trends, run_methods
 
-_MIN_SUBJECTS = 2
-
-
-def _run(everything: StudyData, settings: SleepOnsetSettings) -> Result:
-    rows = [everything.stored(night, [feature_set(settings)])[0] for night in everything.nights.index]
-    searched = np.isfinite([row["gain"] for row in rows])
-    data = everything.select(searched)
-    data.require_subjects(_MIN_SUBJECTS, "sleep-onset", "with enough beats both asleep and awake")
-    nights = data.cluster.map_all(Searched.read, [rows[i] for i in np.flatnonzero(searched)], "Reading")
-    methods = run_methods(data, nights, settings)
-    trends = age_trends(data.nights, nights, settings.seed)
-    gain = methods[""].agreement.gain_over(methods["heart_rate_"].agreement, scores.balanced_accuracy)
-
-    metrics = gain.metrics("gain_over_heart_rate")
-    metrics["majority_accuracy"] = scores.majority_accuracy(methods[""].agreement.pooled)
-    metrics["accuracy"] = scores.accuracy(methods[""].agreement.pooled)
-    for prefix, method in methods.items():
-        metrics |= method.balanced_accuracy.metrics(f"{prefix}balanced_accuracy")
-        metrics |= method.onset_error.metrics(f"{prefix}onset_error_min")
-    for name, trend in trends.items():
-        metrics |= trend.r.metrics(f"separation_age_r_{name}") | {f"separation_age_p_{name}": trend.p}
-    return Result(
-        summary="\n\n".join([report.finding(methods, gain), report.basis(data.nights, nights, trends)]),
-        metrics=metrics,
-        exhibits=report.exhibits(data, nights, methods, trends, settings.holes),
-        excluded=dict.fromkeys(np.flatnonzero(~searched).tolist(), "it lacks enough beats both asleep and awake"),
-    )
+MIN_SUBJECTS = 2
 
 
 STUDY = Study(
@@ -46,7 +13,7 @@ STUDY = Study(
     settings=SleepOnsetSettings,
     needs="scored sleep stages, or times of going to bed and rising",
     eligible=has_sleep_times,
-    min_subjects=_MIN_SUBJECTS,
+    min_subjects=MIN_SUBJECTS,
     feature_sets=lambda settings: [feature_set(settings)],
-    run=_run,
+    run=analysis_in(__package__),
 )

@@ -1,84 +1,9 @@
-"""Running `sleep-quality`."""
+"""What `sleep-quality` needs and offers."""
 
-from functools import partial
+from hypnobeat.studies.base import Study, analysis_in
+from hypnobeat.studies.sleep_quality.settings import SleepQualitySettings, was_asked
 
-import pandas as pd
-
-from hypnobeat.cluster import Failure
-from hypnobeat.errors import MissingLabelsError
-from hypnobeat.evaluation import scores
-from hypnobeat.models.base import Model
-from hypnobeat.models.sleep_quality.features import CANDIDATES, architecture_in_bed
-from hypnobeat.models.sleep_quality.model import QualityModel, Trained
-from hypnobeat.models.sleep_quality.settings import SCALES, Label, QualitySettings
-from hypnobeat.models.sleep_quality.training import QualityClassifier
-from hypnobeat.studies.base import Result, Study
-from hypnobeat.studies.data import StudyData, with_arguments
-from hypnobeat.studies.sleep_quality import report
-from hypnobeat.studies.sleep_quality.settings import SleepQualitySettings, chosen_label, label_problems, was_asked
-from hypnobeat.studies.sleep_quality.validation import RatedNights, Validation
-
-_MIN_OF_A_CLASS = 3
-
-
-def _run(data: StudyData, settings: SleepQualitySettings) -> Result:
-    stager, label = data.models[settings.stager], chosen_label(data.nights, settings)
-    measures, excluded = _predicted_architecture(data, stager, settings, label)
-    nights = data.nights.loc[measures.index]
-    sample = RatedNights(
-        measures.to_numpy(), SCALES[label].classes(nights[label]) == 1, nights["subject"].to_numpy(str)
-    )
-    _require_both_classes(sample, label, excluded)
-
-    validation = Validation.of(sample, settings, data.cluster)
-    classifier = QualityClassifier.fit(sample.x, sample.poor, sample.subjects, settings.seed)
-    metrics = validation.agreement.metrics() | {
-        **validation.agreement.estimate(scores.balanced_accuracy).metrics("balanced_accuracy"),
-        "permutation_p": validation.p,
-        "above_chance": float(validation.above_chance),
-    }
-    del metrics["kappa_per_night"]  # One night has no kappa.
-    judged = QualitySettings(**dict(settings))
-    return Result(
-        summary=report.summary(sample, validation, label, len(excluded)),
-        metrics=metrics,
-        exhibits=report.exhibits(sample, validation, classifier),
-        model=QualityModel(stager, Trained(label=label, settings=judged, classifier=classifier)),
-        weaknesses=report.weaknesses(validation, label),
-        excluded=excluded,
-        held_out=data.by_fingerprint(measures.index, validation.agreement.by_night),
-    )
-
-
-def _predicted_architecture(
-    data: StudyData, stager: Model, settings: SleepQualitySettings, label: Label
-) -> tuple[pd.DataFrame, dict[int, str]]:
-    """The paper's features for each night that can be used, and the reason for each that cannot."""
-    excluded = label_problems(data.nights, label)
-    nights = [night for night in range(len(data.nights)) if night not in excluded]
-    work = [(data.records[night], data.stored(night, stager.feature_sets)) for night in nights]
-    measures = {}
-    for night, found in zip(
-        nights,
-        data.cluster.map(partial(with_arguments, partial(architecture_in_bed, stager, settings)), work, "Staging"),
-        strict=True,
-    ):
-        if isinstance(found, dict):
-            measures[night] = found
-        else:
-            excluded[night] = f"staging failed: {found.message}" if isinstance(found, Failure) else found
-    return pd.DataFrame(list(measures.values()), list(measures), list(CANDIDATES)), dict(sorted(excluded.items()))
-
-
-def _require_both_classes(sample: RatedNights, label: Label, excluded: dict[int, str]) -> None:
-    good, poor = (len(set(sample.subjects[rows])) for rows in (~sample.poor, sample.poor))
-    if min(good, poor) < _MIN_OF_A_CLASS:
-        reasons = list(excluded.values())
-        left_out = f" Nights left out: {len(reasons)}, the first because {reasons[0]}." if reasons else ""
-        raise MissingLabelsError(
-            f"sleep-quality needs {_MIN_OF_A_CLASS} subjects who slept well and {_MIN_OF_A_CLASS} who slept "
-            f"poorly, and by {SCALES[label].name} there are {good} and {poor}.{left_out}"
-        )
+MIN_OF_A_CLASS = 3
 
 
 STUDY = Study(
@@ -88,9 +13,9 @@ STUDY = Study(
     settings=SleepQualitySettings,
     needs="a sleep questionnaire, the Pittsburgh index or morning ratings",
     eligible=was_asked,
-    min_subjects=2 * _MIN_OF_A_CLASS,
+    min_subjects=2 * MIN_OF_A_CLASS,
     feature_sets=lambda settings: [],
-    run=_run,
+    run=analysis_in(__package__),
     needs_beats=False,
     registers=True,
     uses_models=lambda settings: [settings.stager],
