@@ -23,12 +23,18 @@ def children_ignore_ctrl_c() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-@SharedContext
 @contextmanager
 def children_get_no_token() -> Iterator[None]:
     """Processes started in this block inherit no NSRR token, since only this one downloads."""
-    # This leaves `os.environ` as it is, so a download in this process still finds the token.
-    os.unsetenv("NSRR_TOKEN")
+    with _token_passed_on_afterwards():
+        # This leaves `os.environ` as it is, so a download in this process still finds the token.
+        os.unsetenv("NSRR_TOKEN")
+        yield
+
+
+@SharedContext
+@contextmanager
+def _token_passed_on_afterwards() -> Iterator[None]:
     try:
         yield
     finally:

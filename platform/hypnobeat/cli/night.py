@@ -1,6 +1,5 @@
 """The command for one recording."""
 
-import gc
 import sys
 import warnings
 from dataclasses import dataclass
@@ -44,8 +43,6 @@ def analyze(
     wearable's export, which gives a page on all its nights. Nothing is stored in a workspace.
     The exit status is 1 if a recording has a sleep period that could not be judged, or if no sleep was found.
     """
-    # Importing and compiling make many objects that last, which the usual threshold would walk through again and again.
-    gc.set_threshold(200_000)
     from hypnobeat.night import Reading
     from hypnobeat.readers.one_night import read_nights
     from hypnobeat.steps.analyze import PAGE

@@ -4,7 +4,6 @@ numba compiles one kernel at a time. So while this process compiles the detector
 come after it, and leaves them in numba's cache. If that process fails, they are compiled when they are needed.
 """
 
-import gc
 import os
 import subprocess
 import sys
@@ -15,6 +14,7 @@ import numpy as np
 
 from hypnobeat.beats.traces import decimate
 from hypnobeat.children import children_get_no_token
+from hypnobeat.garbage import collect_garbage_seldom
 from hypnobeat.hrv.series import run_lengths, window_moments
 from hypnobeat.hrv.spectrum import band_powers
 from hypnobeat.hrv.windowed import Windowed
@@ -48,5 +48,5 @@ def compile_later_kernels() -> None:
 
 
 if __name__ == "__main__":
-    gc.disable()  # Collecting would slow the compiler down.
+    collect_garbage_seldom()
     compile_later_kernels()
