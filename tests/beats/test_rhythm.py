@@ -5,6 +5,7 @@ import pytest
 import wfdb
 
 from hypnobeat.beats.rhythm import epoch_rhythm, irregular_epochs
+from hypnobeat.beats.steadiness import filled_in_epochs
 from hypnobeat.schema import EPOCH_S, Rhythm
 from hypnobeat.simulator.cohort import simulate_nights
 from support.rhythms import night_of, sinus_intervals
@@ -124,3 +125,10 @@ def test_the_swings_of_real_apnea_are_sinus(real_data):
     paths = sorted((real_data / "hugcdn").glob("D*.beats.csv"))[:5]
     nights = [night_of(1000 * np.diff(np.loadtxt(path, skiprows=1))) for path in paths]
     assert np.mean(np.concatenate([epoch_rhythm(night) for night in nights]) > Rhythm.SINUS) < 0.02
+
+
+@pytest.mark.parametrize(("scatter_ms", "is_found"), [(0.59, True), (0.62, False)])
+def test_a_line_is_found_up_to_the_limit_of_its_scatter_even_if_that_alternates(scatter_ms, is_found):
+    beat = np.arange(30)
+    rr = 900 + 2 * beat + scatter_ms * (-1) ** beat
+    assert filled_in_epochs(np.zeros(30, np.int64), rr, 1).tolist() == [is_found]

@@ -49,10 +49,11 @@ def timing_features(rr: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray, np.nd
     before, after = around[:, _NEIGHBOURS - 1], around[:, _NEIGHBOURS + 1]
     # A premature beat and its pause average to about one sinus interval, so this level holds in bigeminy too.
     pairs = np.logaddexp(x, after) - np.log(2)
-    near, usual = _moving_percentile(pairs, 50, _NEAR_SPAN), _moving_percentile(pairs, 60, _USUAL_SPAN)
+    usual = _moving_percentile(pairs, 60, _USUAL_SPAN)
     is_early = x < np.maximum(np.maximum(before, after), usual) - _LEAST_PREMATURITY
     next_is_readable = np.diff(kept, append=-1) == 1
     early = np.flatnonzero(is_early & next_is_readable)
+    near = _percentiles_at(early, pairs, (50,), _NEAR_SPAN)
 
     # How far the rhythm moves of itself, so that a deep sinus arrhythmia is not taken for ectopy.
     step, second_step = np.abs(x - before), np.abs(x - around[:, _NEIGHBOURS - 2])
@@ -68,11 +69,11 @@ def timing_features(rr: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray, np.nd
     levels = np.column_stack([around[early], usual[early], _moving_percentile(pairs, 50, _FAR_SPAN)[early]])
     # The divisors bring each feature to the order of 1, and arcsinh keeps small changes apart beside large ones.
     features = [
-        np.arcsinh((levels - near[early, None]) / 0.1),
+        np.arcsinh((levels - near) / 0.1),
         np.arcsinh(steps / 0.05) / 2,
         np.arcsinh(steps / unrest[:, :1] / 3) / 2,
         np.log(unrest / 0.03),
-        3 * near[early, None],
+        3 * near,
         _edge_of_run(x, early, -1),
         _edge_of_run(x, early, 1),
     ]
@@ -84,16 +85,20 @@ def _edge_of_run(x: np.ndarray, beats: np.ndarray, direction: int) -> np.ndarray
 
     A run of ectopic beats starts and stops within a beat, whereas an arousal speeds the heart up over several.
     """
-    onward = x.take(beats + direction * np.arange(_LONGEST_RUN + 2)[:, None], mode="clip")
-    # A loop over the few rows is several times as fast as `np.maximum.accumulate`.
-    longest = onward[:-2].copy()
-    for row in range(1, _LONGEST_RUN):
-        np.maximum(longest[row - 1], longest[row], out=longest[row])
-    step = onward[1:-1] - longest
-    # The interval of a missed beat is a step too, but the next one is short again.
-    lasting = np.minimum(onward[1:-1], onward[2:]) - longest
-    at, each = lasting.argmax(axis=0), np.arange(beats.size)
-    heights = np.column_stack([step.max(axis=0), step[at, each], lasting[at, each], longest[at, each] - x[beats]])
+    own, following = x[beats], x.take(beats + direction, mode="clip")
+    longest, highest_step = own, np.full(beats.size, -np.inf)
+    # The step that lasts best so far: its distance, the longest interval before it, and how much of it lasts.
+    at, base, best = np.zeros(beats.size, np.int64), own.copy(), highest_step.copy()
+    for distance in range(_LONGEST_RUN):
+        beyond = x.take(beats + direction * (distance + 2), mode="clip")
+        highest_step = np.maximum(highest_step, following - longest)
+        # The interval of a missed beat is a step too, but the next one is short again.
+        lasting = np.minimum(following, beyond) - longest
+        better = np.flatnonzero(lasting > best)
+        at[better], base[better], best[better] = distance, longest[better], lasting[better]
+        longest, following = np.maximum(longest, following), beyond
+    step = x.take(beats + direction * (at + 1), mode="clip") - base
+    heights = np.column_stack([highest_step, step, best, base - own])
     return np.column_stack([np.arcsinh(heights / 0.1), np.log1p(at) / 2])
 
 

@@ -42,7 +42,7 @@ def frozen_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
 
 def filled_in_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
     """The intervals lie on a sloping line."""
-    if rr.size < _LINE_BEATS:
+    if rr.size < _LINE_BEATS or _is_rough_throughout(rr):
         return np.zeros(epochs, bool)
     ramp = np.arange(_LINE_BEATS) - (_LINE_BEATS - 1) / 2
     # A slight bend is allowed, since a line over time or in heart rate is a curve over beats.
@@ -58,6 +58,16 @@ def filled_in_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarr
     return _share(epoch, on_line, epochs) >= _MADE_UP_SHARE
 
 
+def _is_rough_throughout(rr: np.ndarray) -> bool:
+    """Whether no run of intervals can lie on a line, which is far quicker to tell than fitting each.
+
+    Third differences are blind to a line and its bend, and are at most 8 times as large as the scatter around it.
+    """
+    total = np.append(0, np.cumsum(np.diff(rr, 3) ** 2))
+    steps = _LINE_BEATS - 3
+    return bool((total[steps:] - total[:-steps]).min() > _LINE_BEATS * (8 * _LINE_SCATTER_MS) ** 2)
+
+
 def paced_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
     """A pacemaker sets the rate throughout, or whenever the heart's own falls to a floor."""
     paced = _steady_epochs(epoch, rr, epochs)
@@ -70,7 +80,8 @@ def paced_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
 def _steady_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
     """The rate is fixed, or drifts along a smooth curve."""
     usual = np.abs(rr / ndimage.median_filter(rr, min(31, rr.size), mode="mirror") - 1) < _STRAY
-    count, total, squares = (np.bincount(epoch[usual], rr[usual] ** power, epochs) for power in range(3))
+    epoch, rr = epoch[usual], rr[usual]
+    count, total, squares = (np.bincount(epoch, rr**power, epochs) for power in range(3))
     judged = np.flatnonzero(count >= _MIN_INTERVALS)
     steady = np.zeros(epochs, bool)
     if judged.size < _FIXED_EPOCHS:
