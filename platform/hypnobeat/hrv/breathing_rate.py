@@ -18,7 +18,7 @@ def breathing_track(t: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarra
     covered = window_sums(x, start, stop) >= 1000 * _MIN_COVERAGE * FRAME_S
     centres, start, stop = centres[covered], start[covered], stop[covered]
     rate = np.full(centres.size, np.nan)
-    for frames, frequencies, power in spectra(Resampled(t, x), start, stop):
+    for frames, frequencies, power in spectra(Resampled(t, x), start, stop, BAND_HZ[1]):
         band = np.flatnonzero((frequencies >= BAND_HZ[0]) & (frequencies <= BAND_HZ[1]))
         # Only peaks count: the skirt of the slower waves often stands highest, at the band's lower edge.
         below, own, above = (power[:, band[0] + shift : band[-1] + 1 + shift] for shift in (-1, 0, 1))

@@ -25,3 +25,11 @@ def grid_step(x: np.ndarray) -> float:
 
 def grid_levels(x: np.ndarray, step: float) -> np.ndarray:
     return np.rint((x - x.min()) / step).astype(np.int16)
+
+
+def grid_of_means(means: np.ndarray, step: float, count: int) -> tuple[np.ndarray, float]:
+    """The levels and the step of means of `count` values on a grid. As for those, a step of 0 means no grid."""
+    step /= count
+    if step == 0 or means.size == 0 or np.ptp(means) > _MAX_LEVELS * step:
+        return np.empty(0, np.int16), 0.0
+    return grid_levels(means, step), step

@@ -15,21 +15,22 @@ def window_sums(terms: np.ndarray, first: np.ndarray, end: np.ndarray) -> np.nda
     return totals[..., np.maximum(first, end)] - totals[..., first]
 
 
-def _pattern_sums(
-    terms: list[np.ndarray], at: np.ndarray, span: int, start: np.ndarray, stop: np.ndarray
-) -> np.ndarray:
-    """Each term summed over the patterns of `span` values, starting `at`, that lie wholly in a window."""
-    first, end = np.searchsorted(at, start), np.searchsorted(at, stop - span + 1)
-    return np.array([window_sums(term, first, end) for term in terms])
+def pattern_sums(at: np.ndarray, terms: np.ndarray, start: np.ndarray, stop: np.ndarray, length: int) -> np.ndarray:
+    """The sum of `terms` over the patterns of `length` values that start `at` and lie wholly in each window."""
+    first, end = np.searchsorted(at, start), np.searchsorted(at, stop - length, side="right")
+    # A bound may lie just beyond the last term. Every second sum is that of the stretch between two windows.
+    sums = np.add.reduceat(np.append(terms, [0.0]), np.column_stack([first, end]).ravel())[::2]
+    return np.where(end > first, sums, 0)
 
 
 def _correlation(
     a: np.ndarray, b: np.ndarray, at: np.ndarray, span: int, start: np.ndarray, stop: np.ndarray
 ) -> np.ndarray:
-    n, sum_a, sum_b, aa, bb, ab = _pattern_sums([np.ones(at.size), a, b, a * a, b * b, a * b], at, span, start, stop)
+    terms = (np.ones(at.size), a, b, a * a, b * b, a * b)
+    n, sum_a, sum_b, aa, bb, ab = (pattern_sums(at, term, start, stop, span) for term in terms)
     with np.errstate(divide="ignore", invalid="ignore"):
         spread_a, spread_b = aa - sum_a**2 / n, bb - sum_b**2 / n
-        # Running sums leave a trace of variance in a constant stretch.
+        # Rounding leaves a trace of variance in a constant stretch.
         defined = (n >= _MIN_PAIRS) & (np.minimum(spread_a, spread_b) > 1e-4 * n)
         return np.where(defined, (ab - sum_a * sum_b / n) / np.sqrt(spread_a * spread_b), np.nan)
 
@@ -52,6 +53,6 @@ def irreversibility(x: np.ndarray, run: np.ndarray, start: np.ndarray, stop: np.
     # Equal intervals differ by rounding, and must count as neither a rise nor a fall.
     steps = np.round(x[at + 1] - x[at], 5)
     terms = [steps < 0, steps != 0, np.maximum(steps, 0) ** 2, steps**2]
-    falls, changes, rising, squares = _pattern_sums(terms, at, 2, start, stop)
+    falls, changes, rising, squares = (pattern_sums(at, term, start, stop, 2) for term in terms)
     with np.errstate(divide="ignore", invalid="ignore"):
         return [100 * falls / changes, 100 * rising / squares]

@@ -69,12 +69,13 @@ def _detrend_and_taper(
 
 
 def spectra(
-    series: Resampled, start: np.ndarray, stop: np.ndarray
+    series: Resampled, start: np.ndarray, stop: np.ndarray, highest_hz: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Yield batches of windows: their indices, the frequencies, and the power at each in x's units squared.
 
     A window is padded to a power of two that depends on its own length alone, so that its result does
-    not depend on the other windows. Windows of under four values are left out.
+    not depend on the other windows. Windows of under four values are left out. The frequencies
+    end with the first one above `highest_hz`.
     """
     usable = np.flatnonzero(stop - start >= 4)
     if usable.size == 0:
@@ -85,16 +86,17 @@ def spectra(
     lengths = 1 << np.ceil(np.log2(np.maximum(end - first, 256))).astype(np.int64)
     for length in np.unique(lengths):
         frequencies = fft.rfftfreq(length, 1 / hz)
+        frequencies = frequencies[: np.searchsorted(frequencies, highest_hz, side="right") + 1]
         alike = np.flatnonzero(lengths == length)
         for batch in np.array_split(alike, min(alike.size, 1 + alike.size * length // _SAMPLES_PER_BATCH)):
-            amplitudes = fft.rfft(_frames(samples, first[batch], end[batch], length))
+            amplitudes = fft.rfft(_frames(samples, first[batch], end[batch], length))[:, : frequencies.size]
             yield usable[batch], frequencies, amplitudes.real**2 + amplitudes.imag**2
 
 
 def band_powers(series: Resampled, start: np.ndarray, stop: np.ndarray, bands: BandsHz) -> np.ndarray:
     """Power from each band's lower edge up to its upper one, a row for each band."""
     powers = np.full((len(bands), start.size), np.nan)
-    for windows, frequencies, power in spectra(series, start, stop):
+    for windows, frequencies, power in spectra(series, start, stop, np.max(bands)):
         for row, (low, high) in enumerate(np.searchsorted(frequencies, bands)):
             if high > low:
                 powers[row, windows] = power[:, low:high].sum(axis=1)
@@ -104,7 +106,7 @@ def band_powers(series: Resampled, start: np.ndarray, stop: np.ndarray, bands: B
 def band_peaks(series: Resampled, start: np.ndarray, stop: np.ndarray, bands: BandsHz) -> np.ndarray:
     """The frequency of the most power in each band. A band without power has none."""
     peaks = np.full((len(bands), start.size), np.nan)
-    for windows, frequencies, power in spectra(series, start, stop):
+    for windows, frequencies, power in spectra(series, start, stop, np.max(bands)):
         for row, (low, high) in enumerate(np.searchsorted(frequencies, bands)):
             if high > low:
                 band = power[:, low:high]

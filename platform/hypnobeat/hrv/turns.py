@@ -5,14 +5,9 @@ Each is a ratio of sums over patterns, so one pass over the night serves all of 
 
 import numpy as np
 
+from hypnobeat.hrv.regularity import pattern_sums
+
 LARGEST_ANCHOR_CHANGE = 0.05
-
-
-def _sums(at: np.ndarray, weights: np.ndarray, start: np.ndarray, stop: np.ndarray, length: int) -> np.ndarray:
-    """The sum of `weights` over the patterns of `length` values that start `at` and lie within each window."""
-    first, end = np.searchsorted(at, start), np.searchsorted(at, stop - length, side="right")
-    summed = np.append(0, np.cumsum(weights))
-    return summed[np.maximum(first, end)] - summed[first]
 
 
 def capacities(x: np.ndarray, run: np.ndarray, start: np.ndarray, stop: np.ndarray) -> list[np.ndarray]:
@@ -20,7 +15,9 @@ def capacities(x: np.ndarray, run: np.ndarray, start: np.ndarray, stop: np.ndarr
     at = np.flatnonzero(run >= 4)
     change, wave = x[at + 2] / x[at + 1] - 1, (x[at + 2] + x[at + 3] - x[at + 1] - x[at]) / 4
     anchors = [(sign * change > 0) & (sign * change <= LARGEST_ANCHOR_CHANGE + 1e-12) for sign in (1, -1)]
-    return [_sums(at, wave * anchor, start, stop, 4) / _sums(at, anchor, start, stop, 4) for anchor in anchors]
+    return [
+        pattern_sums(at, wave * anchor, start, stop, 4) / pattern_sums(at, anchor, start, stop, 4) for anchor in anchors
+    ]
 
 
 def fragmentation(x: np.ndarray, run: np.ndarray, start: np.ndarray, stop: np.ndarray) -> list[np.ndarray]:
@@ -33,10 +30,10 @@ def fragmentation(x: np.ndarray, run: np.ndarray, start: np.ndarray, stop: np.nd
     alternation = _lengths(~follows | (sign * np.roll(sign, 1) >= 0))
 
     def steps(weights: np.ndarray) -> np.ndarray:
-        return _sums(at, weights, start, stop, 2)
+        return pattern_sums(at, weights, start, stop, 2)
 
     return [
-        100 * _sums(at - 1, turns, start, stop, 3) / _sums(at - 1, follows, start, stop, 3),
+        100 * pattern_sums(at - 1, turns, start, stop, 3) / pattern_sums(at - 1, follows, start, stop, 3),
         steps(moving / segment) / steps(moving),
         100 * steps(moving & (segment < 3)) / steps(moving),
         100 * steps(alternation >= 4) / steps(np.ones(at.size)),

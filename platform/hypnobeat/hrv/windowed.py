@@ -99,7 +99,13 @@ class Windowed:
         entropies = [self.apen_and_sampen(m)[1]]
         for scale in range(2, scales + 1):
             means, follows, bounds = coarse_grained(self.x, self.run, self.start, self.stop, scale)
-            coarse = means, np.empty(0, np.int16), 0.0, series.run_lengths(follows), bounds[:-1], bounds[1:]
+            coarse = (
+                means,
+                *grid.grid_of_means(means, self._grid[1], scale),
+                series.run_lengths(follows),
+                bounds[:-1],
+                bounds[1:],
+            )
             entropies.append(matches.match_entropies(*coarse, m, self._tolerance(None))[1])
         defined = np.isfinite(entropies).sum(axis=0)
         return np.nansum(entropies, axis=0) / np.where(defined > scales / 2, defined, np.nan)
