@@ -80,8 +80,8 @@ class Rhythm:
         weight = self._weights[series.size]
         if sd_s not in self._bells:
             self._bells[sd_s] = _Bells(weight.sum(axis=1), sd_s / _BLOCK_S)
-        blocks = series.astype(np.float64, copy=False).reshape(weight.shape)
-        return self._bells[sd_s].means(np.einsum("bi,bi->b", blocks, weight))
+        weighted = series.reshape(weight.shape) * weight
+        return self._bells[sd_s].means(weighted @ np.ones(weight.shape[1]))
 
 
 class _Bells:

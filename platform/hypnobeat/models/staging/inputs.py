@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from hypnobeat.models.staging import features as stored
 from hypnobeat.schema import Values, read_values
@@ -111,7 +111,7 @@ def _columns(
     low, median, high = np.percentile(np.sort(absolute[:, usable]), [10, 50, 90], axis=1, keepdims=True)
     spread = (high - low) / 2.5 + 0.3 * absolute[:, usable].std(axis=1, keepdims=True) + 1e-3
     relative = np.arcsinh((absolute - median) / spread)
-    local = _smooth(relative, 2) - _smooth(relative, 40)
+    local = _smooth(relative, 2) - _smooth_widely(relative, 40)
     smoothed = _smooth(absolute, 2)
     for row, name in enumerate(measures):
         yield f"relative:{name}", relative[row]
@@ -137,6 +137,16 @@ def _smooth(rows: np.ndarray, epochs: float) -> np.ndarray:
     return ndimage.gaussian_filter1d(rows, epochs, truncate=3)
 
 
+def _smooth_widely(rows: np.ndarray, epochs: int) -> np.ndarray:
+    """`_smooth` by way of the Fourier transform, which is several times as fast for a wide Gaussian."""
+    reach = 3 * epochs
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / epochs) ** 2)
+    padded = np.pad(rows, ((0, 0), (reach, reach)), mode="symmetric")
+    length = fft.next_fast_len(padded.shape[1], real=True)
+    spectra = fft.rfft(padded, length) * fft.rfft(bell / bell.sum(), length)
+    return fft.irfft(spectra, length)[:, 2 * reach : padded.shape[1]]
+
+
 def _against_baselines(relative: dict[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
     level = relative["rr_level"]
     for span in (11, 41, 121):
@@ -149,8 +159,9 @@ def _against_baselines(relative: dict[str, np.ndarray]) -> Iterator[tuple[str, n
 
 def _surge_distances(measures: dict[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
     for name, size in (("rr_dip", -measures["rr_dip"]), ("rr_spread", measures["rr_spread"])):
-        for share in (75, 90, 97):
-            surge = size >= np.percentile(size, share)
+        shares = (75, 90, 97)
+        for share, least in zip(shares, np.percentile(size, shares), strict=True):
+            surge = size >= least
             yield f"since:{name}:{share}", np.log1p(_epochs_since(surge))
             yield f"until:{name}:{share}", np.log1p(_epochs_since(surge[::-1])[::-1])
 
