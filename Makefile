@@ -26,7 +26,8 @@ $(IMAGE): $(INSTALLED) infra/Dockerfile $(shell find platform -name '*.py')
 	touch $@
 
 test: install $(IMAGE)
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m compileall -q platform
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # Real PostgreSQL, SLURM, a second host and the image. docs/operations.md lists what they need.
 test-services: install $(IMAGE)

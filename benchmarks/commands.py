@@ -24,6 +24,8 @@ class Cost:
 def python(*arguments: object, release: Path | None = None) -> Cost:
     """`release` is what `earlier_release` gave. The default is the code as it is."""
     environment = os.environ | ({"PYTHONPATH": str(release)} if release else {})
+    # An installed package has its bytecode.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     with tempfile.TemporaryFile() as output:
         started, peak = time.perf_counter(), 0
         process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=output, env=environment)

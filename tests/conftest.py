@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from hypnobeat.cluster import Cluster
+from hypnobeat.garbage import collect_garbage_seldom
 from hypnobeat.simulator.cohort import write_folder
 from hypnobeat.workspace import Workspace, silence_telemetry
 
@@ -21,6 +22,12 @@ os.environ["HYPNOBEAT_WORKERS"] = "0"
 # A download that a test did not point at its own server must fail, not reach the real one.
 os.environ["HYPNOBEAT_PHYSIONET_URL"] = os.environ["HYPNOBEAT_NSRR_URL"] = "http://127.0.0.1:0"
 silence_telemetry()
+collect_garbage_seldom()
+
+
+def pytest_collection_modifyitems(items):
+    """The files that take longest go first, so that no core waits for them at the end."""
+    items.sort(key=lambda item: item.path.parent.name not in ("flows", "operations", "studies"))
 
 
 @pytest.fixture(scope="session")

@@ -144,7 +144,8 @@ class Cluster:
         running: deque[tuple[Sequence[T], Future]] = deque()
         for start in range(0, len(items), size):
             batch = items[start : start + size]
-            running.append((batch, self._submit(function, batch)))
+            # Of steps that run side by side, the one with the most items is left to fill the gaps of the others.
+            running.append((batch, self._submit(function, batch, priority=-len(items))))
             if len(running) > _BATCHES_AHEAD * max(1, threads):
                 yield from self._collect(function, *running.popleft())
                 # A batch system's workers arrive while the work is under way.
@@ -152,12 +153,12 @@ class Cluster:
         while running:
             yield from self._collect(function, *running.popleft())
 
-    def _submit(self, function: Callable[[T], R], batch: Sequence[T]) -> "Future":
+    def _submit(self, function: Callable[[T], R], batch: Sequence[T], priority: int = 0) -> "Future":
         import cloudpickle
 
         # Unpickled inside the task, other code on a worker is an error. Unpickled by Dask, it hangs the cluster.
         job = cloudpickle.dumps(partial(_apply_in_release, __version__, function, batch))
-        future = self.client.submit(lambda: pickle.loads(job)(), pure=False)
+        future = self.client.submit(lambda: pickle.loads(job)(), pure=False, priority=priority)
         self._submitted.add(future)
         return future
 

@@ -10,6 +10,7 @@ from hypnobeat.models.base import Scaling
 from hypnobeat.models.network import ensembles, layers, learning
 from hypnobeat.models.network.backpropagation import Backpropagation
 from hypnobeat.models.network.calibration import calibration
+from hypnobeat.models.network.disturbance import half_to_single
 from hypnobeat.models.network.learning import Design, Lesson
 from hypnobeat.models.network.recurrence import remember
 
@@ -54,7 +55,7 @@ def test_the_gradients_are_finite_differences_of_the_scores_that_predictions_use
 def test_half_precision_is_read_as_numpy_reads_it():
     halves = np.arange(0, 1 << 16, 7, dtype=np.uint16).view(np.float16)
     halves = halves[np.isfinite(halves)]
-    assert [learning._half_to_single(bits) for bits in halves.view(np.uint16)] == halves.tolist()
+    assert [half_to_single(bits) for bits in halves.view(np.uint16)] == halves.tolist()
 
 
 def test_calibration_undoes_overconfidence_and_bias():

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 from functools import partial
 from pathlib import Path
 
@@ -16,8 +17,8 @@ import hypnobeat
 from hypnobeat.workspace import path_name
 from support.commands import cli, cli_process
 from support.drivers import Driver, drive
-from support.faults import Paused
-from support.services import free_port, wait_until
+from support.faults import Outage, Paused
+from support.services import descendants, free_port, have_ended, wait_until
 from support.stores import write_times
 
 pytestmark = pytest.mark.usefixtures("prefect", "tracked")
@@ -60,6 +61,29 @@ def test_a_sweep_goes_on_past_a_study_that_fails(prefect, workspace, nights, tmp
     wait_until(lambda: prefect.tasks(run) == tasks | dict.fromkeys(ran.json["errors"], "FAILED"))
     everything = [prefect.find(kind) for kind in ("flow_runs", "task_runs", "logs", "artifacts")]
     assert "hunter2" not in f"{everything}{ran.err}{ran.out}"
+
+
+def test_a_step_is_tried_again_after_an_outage_but_not_after_a_mistake(prefect, nights):
+    fault = Outage("hypnobeat.flows.plan:compute_features")
+    ran = drive("run", "lab", "--from", nights, "--set", "tally.broken=true", "--json", fault=fault)
+    assert (list(ran.json["errors"]), ran.json["features"]["done"]) == (["tally"], 3)
+    run = prefect.finished_runs()[-1]
+    wait_until(lambda: prefect.tasks(run).get("report") == "COMPLETED")
+    tasks = prefect.find("task_runs", flow_runs={"id": {"any_": [run["id"]]}})
+    attempts = {task["name"]: task["run_count"] for task in tasks}
+    assert attempts == {"ingest": 1, "features": 2, "tally": 1, "hrv": 1, "report": 1}
+
+
+def test_independent_steps_run_side_by_side_and_ctrl_c_stops_them_all(prefect, nights):
+    """The study waits on a worker for ever, so HRV can end only beside it."""
+    drive("ingest", "lab", nights)
+    driver = Driver("run", "lab", "--set", "tally.sleep_s=3600", "--workers", 2)
+    wait_until(lambda: "Study tally: running" in driver.err and "HRV by stage" in driver.err)
+    started = descendants(driver.process.pid)
+    os.kill(driver.process.pid, signal.SIGINT)
+    ran = driver.wait()
+    assert ran.status not in (0, -signal.SIGKILL) and "Traceback" not in ran.err and "Error" not in ran.err
+    wait_until(lambda: have_ended(started))
 
 
 def test_missing_labels_skip_a_study_unless_it_was_named(nights):

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import sys
 import tempfile
 from multiprocessing import forkserver
@@ -51,6 +52,8 @@ def _drive(arguments, environment, out, err, fault):
     from hypnobeat.cli.commands import main
 
     os.environ.update(environment)
+    # Tests that run in the background would pass on their deafness to Ctrl+C.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     for stream, path in ((sys.stdout, out), (sys.stderr, err)):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), stream.fileno())
     sys.argv = ["hypnobeat", *arguments]

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from hypnobeat.errors import OutageError
+
 
 @dataclass
 class At:
@@ -35,6 +37,11 @@ class At:
 class Killed(At):
     def act(self):
         os.kill(os.getpid(), signal.SIGKILL)
+
+
+class Outage(At):
+    def act(self):
+        raise OutageError("the store does not answer")
 
 
 class DiskFull(At):

@@ -82,6 +82,12 @@ def _run_tasks(run: Run) -> None:
 
 
 def _task(run: Run, step: Step) -> Task[[], State]:
+    def may_succeed_later(*_: object) -> bool:
+        if run.has_ended(step):
+            return False
+        say(f"The cause may pass, so {step.name} is tried again.")
+        return True
+
     @task(
         name=step.name.split()[0],
         task_run_name=lambda: step.name,
@@ -89,7 +95,7 @@ def _task(run: Run, step: Step) -> Task[[], State]:
         persist_result=False,
         retries=len(RETRY_DELAYS_S),
         retry_delay_seconds=RETRY_DELAYS_S,
-        retry_condition_fn=lambda *_: not run.has_ended(step),
+        retry_condition_fn=may_succeed_later,
     )
     def attempt() -> State:
         if run.attempt(step):

@@ -26,6 +26,7 @@ class Fit:
     trials: int
     weight_power: float
     seed: int
+    with_shap: bool
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Fitted:
     predicted: np.ndarray
     """The class of each test row."""
     shap: np.ndarray
-    """Mean absolute SHAP value in the test rows, by class and feature."""
+    """Mean absolute SHAP value in the test rows, by class and feature. It is NaN unless it was asked for."""
 
 
 def fit(job: Fit) -> Fitted:
@@ -42,10 +43,12 @@ def fit(job: Fit) -> Fitted:
 
     booster = _tuned_booster(job)
     test = job.x[job.test]
+    shap = np.full((job.classes, job.x.shape[1]), np.nan)
     if not len(test):
-        return Fitted(booster, np.empty(0, np.int64), np.full((job.classes, job.x.shape[1]), np.nan))
-    sample = xgb.DMatrix(test[:: 1 + len(test) // _SHAP_WINDOWS], nthread=1)
-    shap = np.abs(booster.predict(sample, pred_contribs=True)[:, :, :-1]).mean(axis=0)
+        return Fitted(booster, np.empty(0, np.int64), shap)
+    if job.with_shap:
+        sample = xgb.DMatrix(test[:: 1 + len(test) // _SHAP_WINDOWS], nthread=1)
+        shap = np.abs(booster.predict(sample, pred_contribs=True)[:, :, :-1]).mean(axis=0)
     return Fitted(booster, booster.inplace_predict(test).argmax(axis=1), shap)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from hypnobeat.jit import kernel
 from hypnobeat.models.base import Scaling
 from hypnobeat.models.network.backpropagation import Backpropagation
+from hypnobeat.models.network.disturbance import disturb_inputs
 from hypnobeat.models.network.layers import Weights
 
 _TUNED_AT_ROWS = 25_000
@@ -91,7 +92,7 @@ class Learner:
             first = rng.integers(batch)
             kept = slice(first, first + batch)
             mean, sd, limit = self._scaling.mean, self._scaling.sd, np.float32(self._scaling.limit)
-            _disturbed_inputs(halves.view(np.uint16), mean, 1 / sd, limit, offsets, factors, inputs_kept[kept], x)
+            disturb_inputs(halves.view(np.uint16), mean, 1 / sd, limit, offsets, factors, inputs_kept[kept], x)
             self._descend(backpropagation.gradients(self.weights, x, labels, linked, hidden_kept[kept]))
         return np.bincount(drawn, minlength=len(lessons))
 
@@ -126,47 +127,19 @@ class Learner:
         for name, array in self.weights.items():
             decay = _DECAY.get(name, 0) * design.decay
             arrays = (array, slopes[name], self._anchor[name], self._mean[name], self._square[name])
-            _adam_step(*(own.ravel() for own in arrays), np.float32(decay), np.float32(rate))
+            _adam_step(np.float32(rate), np.float32(decay), *(own.ravel() for own in arrays))
         self.step += 1
 
 
 @kernel
-def _disturbed_inputs(
-    halves: np.ndarray,
-    mean: np.ndarray,
-    inverse_sd: np.ndarray,
-    limit: np.float32,
-    offsets: np.ndarray,
-    factors: np.ndarray,
-    kept: np.ndarray,
-    x: np.ndarray,
-) -> None:
-    """Scale the inputs, given as the bits of half-precision numbers, and apply the offsets and dropouts."""
-    epochs, stretches, inputs = halves.shape
-    for epoch in range(epochs):
-        for stretch in range(stretches):
-            row = epoch * stretches + stretch
-            for i in range(inputs):
-                scaled = (_half_to_single(halves[epoch, stretch, i]) - mean[i]) * inverse_sd[i]
-                x[row, i] = (min(max(scaled, -limit), limit) + offsets[stretch, i]) * factors[stretch, i] * kept[row, i]
-
-
-@kernel
-def _half_to_single(bits: np.uint16) -> np.float32:
-    """Numba has no half precision. The fields move to their places, and the factor mends the exponent's bias."""
-    moved = np.uint32((bits & 0x8000) << 16 | (bits & 0x7FFF) << 13)
-    return moved.view(np.float32) * np.float32(2.0**112)
-
-
-@kernel
 def _adam_step(
+    rate: np.float32,
+    decay: np.float32,
     weights: np.ndarray,
     slopes: np.ndarray,
     anchor: np.ndarray,
     mean: np.ndarray,
     square: np.ndarray,
-    decay: np.float32,
-    rate: np.float32,
 ) -> None:
     for i in range(weights.size):
         slope = slopes[i] + decay * (weights[i] - anchor[i])

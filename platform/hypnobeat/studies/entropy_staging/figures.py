@@ -55,6 +55,7 @@ def shap_by_class(cells: Mapping[Setting, Cell]) -> Figure:
     chosen = _with_all_features(cells)
     figure, axes = panels(len(chosen) // 3, 3, height=1.35 * len(chosen))
     for panel, (title, (cell, names)) in zip(axes, chosen.items(), strict=True):
+        assert cell.shap is not None
         shap = cell.shap.loc[cell.shap.sum(axis=1).sort_values().index]
         left = np.zeros(len(shap))
         for column, name in enumerate(names):

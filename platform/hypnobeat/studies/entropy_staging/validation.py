@@ -38,7 +38,8 @@ class Cell:
     agreement: scores.Agreement
     by_fold: pd.DataFrame
     """Accuracy and kappa in each fold, whose mean and SD the paper gives."""
-    shap: pd.DataFrame
+    shap: pd.DataFrame | None
+    """Only the settings with all features have it."""
 
 
 def feature_names(with_entropies: bool) -> list[str]:
@@ -61,7 +62,7 @@ def training_job(
     validation = np.isin(night, others[held_back(subjects[others], count, settings.seed + fold)])
     x, y = windows[feature_names(with_entropies)].to_numpy(), stage_classes(windows["stage"], classes)
     trials, power = settings.tuning_trials, settings.class_weight_power
-    return Fit(x, y, classes, validation, test[night], trials, power, settings.seed + fold)
+    return Fit(x, y, classes, validation, test[night], trials, power, settings.seed + fold, with_shap=with_entropies)
 
 
 def cross_validate(
@@ -93,11 +94,14 @@ def cross_validate(
         agreement = scores.Agreement.of(truth, predicted, windows[length]["night"], subjects, classes, settings.seed)
         counts = [agreement.by_night[fold_of_night == fold].sum(axis=0) for fold in folds]
         by_fold = pd.DataFrame({"accuracy": map(scores.accuracy, counts), "kappa": map(scores.kappa, counts)})
-        shap = np.nanmean([fitted[setting, fold].shap for fold in folds], axis=0)
+        shap = None
+        if with_entropies:
+            mean = np.nanmean([fitted[setting, fold].shap for fold in folds], axis=0)
+            shap = pd.DataFrame(mean.T, index=feature_names(with_entropies))
         tested = replace(
             agreement, by_night=agreement.by_night[fold_of_night >= 0], subjects=subjects[fold_of_night >= 0]
         )
-        cells[setting] = Cell(tested, by_fold, pd.DataFrame(shap.T, index=feature_names(with_entropies)))
+        cells[setting] = Cell(tested, by_fold, shap)
     return cells
 
 

@@ -1,5 +1,7 @@
 """A study that takes no time, yet has all that a run in MLflow can have: a table, a child run and a model."""
 
+import time
+
 import pandas as pd
 from hypnobeat.models.tally.model import AlwaysAsleep
 
@@ -12,11 +14,15 @@ class TallySettings(SeededSettings):
     broken: bool = False
     subjects: int = 0
     """It finds its labels lacking unless this many nights are stored."""
+    sleep_s: float = 0
+    """It keeps a worker busy for so long."""
 
 
 def _run(data, settings):
     if settings.broken:
         raise RuntimeError("it broke at https://someone:hunter2@lab.example/data?token=hunter2")
+    if settings.sleep_s:
+        data.cluster.map_all(time.sleep, [settings.sleep_s], "Sleeping")
     metrics = {"beats": settings.scale * float(data.nights["n_beats"].sum())}
     table = Exhibit("beats", "Beats", pd.DataFrame([metrics]))
     return Result("The beats are counted.", metrics, [table], [Variant("again", {}, metrics)], AlwaysAsleep())
