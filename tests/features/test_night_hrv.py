@@ -5,9 +5,12 @@ import pytest
 import hypnobeat
 from hypnobeat.beats.cleaning import Cleaning, NightCleaning, flag_intervals
 from hypnobeat.beats.correction import corrected
+from hypnobeat.beats.night_values import night_values
+from hypnobeat.features.night_hrv import NightHrv, night_measures
 from hypnobeat.readers.formats import wfdb_files
 from hypnobeat.schema import Flag
 from hypnobeat.simulator.physiology import simulate_night
+from hypnobeat.sleep.stages import stage_classes
 from support import reference
 
 
@@ -125,3 +128,14 @@ def test_the_default_rule_keeps_a_deep_sinus_arrhythmia_and_rejects_an_ectopic_b
     )
     rr[200:202] = 450, 1750
     assert flag_intervals(rr, accepted, NightCleaning())[200:202].tolist() == [Flag.ECTOPIC, Flag.AFTER_ECTOPIC]
+
+
+def test_the_tables_are_the_same_at_once_as_one_by_one():
+    simulated = simulate_night(np.random.default_rng(2), hours=5)
+    night = night_values("a", simulated, {}, Cleaning()) | {"bed_time": np.nan, "rise_time": np.nan}
+    hrv, labels = NightHrv(night, list(night_measures())), stage_classes(night["stage"], 4)
+    one_by_one = hrv.whole(), hrv.by_stage(labels), hrv.by_cycle(labels)
+    assert np.isfinite(one_by_one[2]["disten"]).sum() >= 2
+    for table, expected in zip(hrv.all_tables(labels), one_by_one, strict=True):
+        assert list(table) == list(expected)
+        np.testing.assert_allclose(list(table.values()), list(expected.values()), rtol=1e-9)

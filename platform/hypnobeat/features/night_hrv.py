@@ -1,6 +1,7 @@
 """Heart rate variability of a whole night, of each sleep stage and of each sleep cycle. docs/hrv.md has the method."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -62,6 +63,18 @@ def stages_for_hrv(night: Values, predict: Callable[[], np.ndarray] | None) -> t
     return predict(), "predicted"
 
 
+@dataclass(frozen=True)
+class _Parts:
+    """The parts of a night that one table has rows for."""
+
+    leading: Columns
+    """The columns that say where the parts lie."""
+    windows: Sequence[np.ndarray]
+    """For each part, the first and the end epoch of its windows."""
+    spans: np.ndarray | None = None
+    """The same of the parts themselves, if each is one stretch. Measures that suit any length are taken over these."""
+
+
 class NightHrv:
     """The intervals of a recording's sleep periods. Each method gives a row for each part, as columns."""
 
@@ -87,11 +100,24 @@ class NightHrv:
         return "; ".join(self.doubts)
 
     def whole(self) -> Columns:
-        spans = [period.epochs for period in self._periods.periods]
-        return self._of_spans([slice(spans[0].start, spans[-1].stop)], [_tiles(spans)])
+        return self._tables(self._whole())[0]
 
     def by_stage(self, labels: np.ndarray) -> Columns:
         """A row for each of the 4 classes, from the windows that lie within one run of it."""
+        return self._tables(self._stages(labels))[0]
+
+    def by_cycle(self, labels: np.ndarray) -> Columns:
+        return self._tables(self._cycles(labels))[0]
+
+    def all_tables(self, labels: np.ndarray) -> list[Columns]:
+        """`whole`, `by_stage` and `by_cycle` at once. That is quicker, since windows that overlap share work."""
+        return self._tables(self._whole(), self._stages(labels), self._cycles(labels))
+
+    def _whole(self) -> _Parts:
+        spans = [period.epochs for period in self._periods.periods]
+        return _stretches([slice(spans[0].start, spans[-1].stop)], [_tiles(spans)])
+
+    def _stages(self, labels: np.ndarray) -> _Parts:
         labels = np.where(self._periods.inside, labels, -1)
         edges = np.flatnonzero(np.diff(labels, prepend=-2, append=-2))
         count = np.diff(edges) // WINDOW_EPOCHS
@@ -101,35 +127,41 @@ class NightHrv:
         groups = [starts[labels[starts] == number] for number in range(len(CLASS_NAMES[4]))]
         windows = [np.column_stack([group, group + WINDOW_EPOCHS]) for group in groups]
         minutes = np.bincount(labels + 1, minlength=len(groups) + 1)[1:] * EPOCH_S / 60
-        return {"minutes": minutes} | self._over_windows(windows, self._names)
+        return _Parts({"minutes": minutes}, windows)
 
-    def by_cycle(self, labels: np.ndarray) -> Columns:
+    def _cycles(self, labels: np.ndarray) -> _Parts:
         cycles = [
             slice(period.epochs.start + cycle.start, period.epochs.start + cycle.stop)
             for period in self._periods.periods
             for cycle in sleep_cycles(labels[period.epochs])
         ]
         starts = np.array([cycle.start for cycle in cycles]) * EPOCH_S
-        return {"start_s": starts} | self._of_spans(cycles, [_tiles([cycle]) for cycle in cycles])
+        parts = _stretches(cycles, [_tiles([cycle]) for cycle in cycles])
+        return replace(parts, leading={"start_s": starts} | parts.leading)
 
-    def _of_spans(self, spans: Sequence[slice], windows: Sequence[np.ndarray]) -> Columns:
+    def _tables(self, *wanted: _Parts) -> list[Columns]:
         declared = declared_features()
         direct = [name for name in self._names if name in declared and declared[name][1].any_length]
         direct = [name for name in direct if name not in _ONLY_IN_WINDOWS and self._bpm is None]
-        bounds = np.array([(span.start, span.stop) for span in spans], np.int64).reshape(-1, 2)
-        columns = self._over_windows(windows, [name for name in self._names if name not in direct])
-        columns |= measured(self._cut(bounds)[0], direct, np.ones(len(spans), bool))
-        minutes = np.array([np.diff(tiles).sum() for tiles in windows]) * EPOCH_S / 60
-        return {"minutes": minutes} | {name: columns[name] for name in (*SUPPORT, *self._names)}
+        all_have_spans = all(parts.spans is not None for parts in wanted)
+        in_windows = [name for name in self._names if name not in direct] if all_have_spans else self._names
+        means = self._over_windows([tiles for parts in wanted for tiles in parts.windows], in_windows)
+        tables, first = [], 0
+        for parts in wanted:
+            count = len(parts.windows)
+            columns = {name: column[first : first + count] for name, column in means.items()}
+            if parts.spans is not None:
+                columns |= measured(self._cut(parts.spans)[0], direct, np.ones(count, bool))
+            tables.append(parts.leading | {name: columns[name] for name in (*SUPPORT, *self._names)})
+            first += count
+        return tables
 
     def _over_windows(self, groups: Sequence[np.ndarray], names: Sequence[str]) -> Columns:
         """Each measure's mean over each group of windows."""
         bounds = np.concatenate([np.empty((0, 2), np.int64), *groups])
-        order = np.argsort(bounds[:, 0])
-        bounds, group = bounds[order], np.repeat(np.arange(len(groups)), [len(tiles) for tiles in groups])[order]
+        group = np.repeat(np.arange(len(groups)), [len(tiles) for tiles in groups])
+        values = self._each_window(bounds, [name for name in (*names, "mrr", "sdnn") if name in declared_features()])
         series, enough = self._cut(bounds)
-        wanted = [name for name in (*names, "mrr", "sdnn") if name in declared_features()]
-        values = measured(series, wanted, enough)
         has_spectrum, covered_s = enough & ~series.has_long_hole, series.covered_s
         if self._bpm is not None:
             rates = [self._bpm[first:end] for first, end in bounds]
@@ -154,6 +186,19 @@ class NightHrv:
         coverage = np.minimum(1, mean(covered_s) / mean(np.diff(bounds)[:, 0] * EPOCH_S))
         support = {"windows": count, "spectral_windows": spectral_count, "coverage": coverage}
         return support | {name: columns[name] for name in names}
+
+    def _each_window(self, bounds: np.ndarray, names: Sequence[str]) -> Columns:
+        """Kernels need bounds that never decrease, so windows that lie within others wait for a further round."""
+        distinct, row = np.unique(bounds, axis=0, return_inverse=True)
+        values, left = {name: np.empty(len(distinct)) for name in names}, np.arange(len(distinct))
+        while left.size:
+            ends = distinct[left, 1]
+            is_within = ends < np.maximum.accumulate(ends)
+            now, left = left[~is_within], left[is_within]
+            series, enough = self._cut(distinct[now])
+            for name, column in measured(series, names, enough).items():
+                values[name][now] = column
+        return {name: column[row.ravel()] for name, column in values.items()}
 
     def _cut(self, bounds: np.ndarray) -> tuple[Windowed, np.ndarray]:
         """The series with windows between these epochs, and which of them hold half of 5 minutes."""
@@ -187,6 +232,12 @@ def _doubts(night: Values, found: SleepPeriods) -> list[str]:
     if is_long and not night["n_staged"]:
         doubts += checks.age_doubts(night)
     return list(dict.fromkeys(doubts))
+
+
+def _stretches(spans: Sequence[slice], windows: Sequence[np.ndarray]) -> _Parts:
+    minutes = np.array([np.diff(tiles).sum() for tiles in windows]) * EPOCH_S / 60
+    bounds = np.array([(span.start, span.stop) for span in spans], np.int64).reshape(-1, 2)
+    return _Parts({"minutes": minutes}, windows, bounds)
 
 
 def _tiles(spans: Sequence[slice]) -> np.ndarray:
