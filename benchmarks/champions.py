@@ -21,20 +21,20 @@ from hypnobeat.evaluation import scores
 from hypnobeat.evaluation.folds import subject_folds
 from hypnobeat.models import builtin
 from hypnobeat.models.base import Model
+from hypnobeat.results.data import CohortData
 from hypnobeat.steps import models
 from hypnobeat.steps.features import compute_features
 from hypnobeat.steps.ingest import ingest
 from hypnobeat.steps.study import run_study
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.studies.catalog import find_study
-from hypnobeat.studies.data import StudyData
 from hypnobeat.workspace import Workspace
 
 OTHERS = {"staging": ["ucddb", "sleep-accel"], "apnea-minutes": ["ucddb", "hugcdn"]}
 SIZES = (4, 8, 16)
 
 
-def kappa(model: Model, data: StudyData) -> float:
+def kappa(model: Model, data: CohortData) -> float:
     counts = np.zeros((len(model.classes),) * 2)
     for number, night in enumerate(data.records):
         labels = model.predict(night.loaded(), data.stored(number, model.feature_sets)).labels
@@ -42,7 +42,7 @@ def kappa(model: Model, data: StudyData) -> float:
     return scores.kappa(counts)
 
 
-def stand_in(name: str, data: StudyData, folder: Path, stack: ExitStack) -> None:
+def stand_in(name: str, data: CohortData, folder: Path, stack: ExitStack) -> None:
     study, shipped = find_study(name), builtin.builtin_folder
     data = data.select(study.usable(data.nights, study.settings()))
     folder.mkdir()
@@ -82,9 +82,9 @@ def main() -> None:
         for cohort in ("slpdb", *OTHERS[name]):
             ingest(workspace, cluster, cohort, given.data / cohort)
             compute_features(workspace, cluster, cohort, feature_sets)
-            tests[cohort] = StudyData.load([Cohort.stored(workspace, cohort)], feature_sets, cluster)
+            tests[cohort] = CohortData.load([Cohort.stored(workspace, cohort)], feature_sets, cluster)
         if given.stand_in:
-            others = StudyData.load([Cohort.stored(workspace, own) for own in OTHERS[name]], feature_sets, cluster)
+            others = CohortData.load([Cohort.stored(workspace, own) for own in OTHERS[name]], feature_sets, cluster)
             taught = others.nights["subject"][subject_folds(others.nights["subject"], 2, seed=0) == 0]
             stand_in(name, others.select(others.nights["subject"].isin(taught)), scratch / "stand-in", stack)
             tests |= {own: tests[own].select(~tests[own].nights["subject"].isin(taught)) for own in OTHERS[name]}

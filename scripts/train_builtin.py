@@ -21,13 +21,13 @@ from hypnobeat.evaluation.tables import table_cells
 from hypnobeat.models import expectations
 from hypnobeat.models.builtin import BUILTIN, builtin_folder
 from hypnobeat.models.staging.model import Stager
+from hypnobeat.results.saved import SavedExhibit, SavedResult
 from hypnobeat.sleep import search
 from hypnobeat.sleep.apnea import minute_labels
 from hypnobeat.steps.ingest import ingest
-from hypnobeat.steps.results import result_folder
 from hypnobeat.steps.study import run_study
+from hypnobeat.steps.tracked_result import result_folder
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.studies.saved import SavedExhibit, SavedResult
 from hypnobeat.workspace import Workspace
 
 TRAINED_ON = {"staging": ["sleep-accel", "slpdb", "ucddb"], "apnea-minutes": ["apnea-ecg", "hugcdn", "slpdb", "ucddb"]}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hypnobeat import exports
+from hypnobeat import output
 from hypnobeat.errors import InputError
 from support.commands import cli, cli_process
 from support.windows import hold_open
@@ -37,7 +37,7 @@ def test_a_table_that_is_open_is_kept_and_the_error_says_to_close_it(tmp_path, m
     (path := tmp_path / "nights.csv").write_bytes(b"earlier")
     hold_open(monkeypatch, path)
     with pytest.raises(InputError, match=r"Close it .* Excel"):
-        exports.write_csv(pd.DataFrame({"record": ["a"]}), path)
+        output.write_csv(pd.DataFrame({"record": ["a"]}), path)
     assert contents(tmp_path) == {"nights.csv": b"earlier"}
 
 
@@ -50,11 +50,11 @@ def test_output_in_cp1252_escapes_what_it_cannot_hold(simulated, tmp_path):
 
 
 def write_frames(names, path):
-    exports.write_csv((pd.DataFrame({"record": [name]}) for name in names), path)
+    output.write_csv((pd.DataFrame({"record": [name]}) for name in names), path)
 
 
 def write_columns(names, path):
-    exports.write_columns({"record": np.array(names)}, path)
+    output.write_columns({"record": np.array(names)}, path)
 
 
 @pytest.mark.parametrize("write", [write_frames, write_columns])

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import hypnobeat
+from hypnobeat.results.saved import results_of
 from hypnobeat.steps import compare as step
-from hypnobeat.studies.saved import results_of
 from support.commands import cli
 from support.recordings import write_lines
 

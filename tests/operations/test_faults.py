@@ -52,7 +52,7 @@ def heals(run, workspace, undisturbed, tracked):
         pytest.param(Killed(WRITE, "nights.zarr/rr/0.0"), id="ingest"),
         pytest.param(Killed(WRITE, "sampen/0.0"), id="features"),
         pytest.param(Killed("pathlib:Path.replace", "result.json"), id="study, while saving"),
-        pytest.param(Killed("hypnobeat.steps.results:choose_champion"), id="study, after registering"),
+        pytest.param(Killed("hypnobeat.steps.tracked_result:choose_champion"), id="study, after registering"),
         pytest.param(Killed("mlflow:MlflowClient.set_terminated", nth=2), id="study, after promoting"),
         pytest.param(Killed("pathlib:Path.replace", "lab.html"), id="report"),
     ],

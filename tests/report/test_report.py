@@ -9,7 +9,7 @@ from markupsafe import escape
 from playwright.sync_api import sync_playwright
 
 import hypnobeat
-from hypnobeat.studies.saved import SavedResult
+from hypnobeat.results.saved import SavedResult
 from support.commands import cli
 
 COHORT = "../<b>lab</b> $x^$ [red]"

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import hypnobeat
+from hypnobeat.results.data import CohortData
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.copies import near_copies
-from hypnobeat.studies.data import StudyData
 from support.commands import cli
 
 CHANGES = {
@@ -21,7 +21,7 @@ def test_a_near_copy_is_used_but_never_split_from_its_original(workspace, cluste
     np.savetxt(other / "again.beats.csv", change(beats), fmt="%.4f", header="time_s", comments="")
     cli("ingest", "lab", recordings)
     cli("ingest", "other", other)
-    data = StudyData.load([Cohort.stored(workspace, name) for name in ("lab", "other")], (), cluster)
+    data = CohortData.load([Cohort.stored(workspace, name) for name in ("lab", "other")], (), cluster)
     family = data.people().family.set_axis(data.nights["record"])
     assert len(family) == 7 and family.nunique() == 6 and family["again"] == family["sim0003"]
     assert hypnobeat.open_cohort("lab", "other").near_copy_of.values.tolist() == [""] * 6 + ["sim0003"]

@@ -16,9 +16,9 @@ import pytest
 import hypnobeat
 from hypnobeat.cli.commands import hypnobeat as commands
 from hypnobeat.flows.pipeline import Pipeline
+from hypnobeat.results.saved import SavedResult
 from hypnobeat.schema import Flag
 from hypnobeat.studies.catalog import all_studies
-from hypnobeat.studies.saved import SavedResult
 from hypnobeat.tracking.pyfunc import _load_pyfunc
 from support.commands import cli
 

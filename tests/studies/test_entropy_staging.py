@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from hypnobeat.results.data import CohortData
 from hypnobeat.steps.features import compute_features
 from hypnobeat.steps.ingest import ingest
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.entropy_staging import validation as grid
 from hypnobeat.studies.entropy_staging.study import STUDY
 from hypnobeat.studies.entropy_staging.validation import contrasts, window_labels
@@ -63,7 +63,7 @@ def test_a_sample_of_windows_leaves_the_means_by_stage_whole(workspace, cluster,
     features = STUDY.feature_sets(settings)[:1]
     ingest(workspace, cluster, "cohort", simulated)
     compute_features(workspace, cluster, "cohort", features)
-    data = StudyData.load([Cohort.stored(workspace, "cohort")], features, cluster)
+    data = CohortData.load([Cohort.stored(workspace, "cohort")], features, cluster)
     windows, means = grid.labelled_windows(data, settings, 270)
     assert windows.groupby("night").size().tolist() == [20] * 6
     expected = data.frame(features[0], ["stage"]).groupby(["night", "stage"])["sampen"].mean()

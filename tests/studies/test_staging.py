@@ -15,11 +15,11 @@ from hypnobeat.models.staging.model import Stager
 from hypnobeat.models.staging.settings import Recipe
 from hypnobeat.models.staging.training import train_trees
 from hypnobeat.plotting import styled
+from hypnobeat.results.data import CohortData
 from hypnobeat.simulator.cohort import write_folder
 from hypnobeat.steps.features import compute_features
 from hypnobeat.steps.ingest import ingest
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.staging import validation
 from hypnobeat.studies.staging.settings import ABLATIONS
 from hypnobeat.studies.staging.study import STUDY
@@ -37,7 +37,7 @@ def trained(tmp_path_factory, simulated):
         workspace = Workspace.locate()
     with Cluster(workspace, workers=0) as cluster:
         result = study_result(workspace, cluster, "staging", simulated)
-        yield result, StudyData.load([Cohort.stored(workspace, "cohort")], validation.FEATURES, cluster)
+        yield result, CohortData.load([Cohort.stored(workspace, "cohort")], validation.FEATURES, cluster)
 
 
 def run(data, **given):
@@ -94,7 +94,7 @@ def test_no_subject_is_on_both_sides_of_any_split(workspace, cluster, tmp_path, 
         (tmp_path / name / "subjects.csv").write_text("\n".join(["record,subject", *rows]))
         ingest(workspace, cluster, name, tmp_path / name)
         compute_features(workspace, cluster, name, validation.FEATURES)
-    data = StudyData.load([Cohort.stored(workspace, name) for name in "ab"], validation.FEATURES, cluster)
+    data = CohortData.load([Cohort.stored(workspace, name) for name in "ab"], validation.FEATURES, cluster)
     seen, outer, inner = {}, [], []
     train, calibration_nights, score = validation.train_stagers, Ensemble.calibration_nights, validation._score
 

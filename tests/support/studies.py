@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from hypnobeat.plotting import styled
+from hypnobeat.results.data import CohortData
 from hypnobeat.steps.features import compute_features
 from hypnobeat.steps.ingest import ingest
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.studies.catalog import find_study
-from hypnobeat.studies.data import StudyData
 
 
 def study_result(workspace, cluster, name, folder, cohort="cohort", models=None, **given):
@@ -18,7 +18,7 @@ def study_result(workspace, cluster, name, folder, cohort="cohort", models=None,
     feature_sets = [*study.feature_sets(settings), *(own for model in models.values() for own in model.feature_sets)]
     assert not ingest(workspace, cluster, cohort, folder).failed
     assert not compute_features(workspace, cluster, cohort, feature_sets).failed
-    data = StudyData.load([Cohort.stored(workspace, cohort)], feature_sets, cluster)
+    data = CohortData.load([Cohort.stored(workspace, cohort)], feature_sets, cluster)
     with styled():
         return study.run(replace(data.select(study.eligible(data.nights, settings)), models=models), settings)
 

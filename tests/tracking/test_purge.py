@@ -9,11 +9,11 @@ import pytest
 
 import hypnobeat
 from hypnobeat.models.entropy_staging import model as entropy_model
+from hypnobeat.results.result import Exhibit, Result, Variant
 from hypnobeat.settings import SeededSettings
 from hypnobeat.simulator.cohort import write_folder
 from hypnobeat.steps import purge, remove
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.studies.base import Exhibit, Result, Variant
 from hypnobeat.studies.entropy_staging import study as entropy_staging
 from hypnobeat.studies.transitions import study as transitions
 from hypnobeat.tracking import erasure

@@ -16,9 +16,9 @@ from hypnobeat.features.windows import Windows
 from hypnobeat.models.base import Model, Prediction
 from hypnobeat.models.entropy_staging import model as entropy_model
 from hypnobeat.plotting import panels
+from hypnobeat.results.result import Exhibit, Result, Variant
 from hypnobeat.settings import SeededSettings
 from hypnobeat.simulator.cohort import write_folder
-from hypnobeat.studies.base import Exhibit, Result, Variant
 from hypnobeat.studies.entropy_staging import study as entropy_staging
 from hypnobeat.tracking import ui
 from hypnobeat.tracking.client import connect

@@ -16,6 +16,8 @@ from hypnobeat.features.base import FeatureSet
 from hypnobeat.features.staleness import rows_as_computed
 from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.features.windows import Windows
+from hypnobeat.results.feature_sets import stored_feature_set
+from hypnobeat.results.predictions import current_predictions
 from hypnobeat.schema import EPOCH_S, minutes_in
 from hypnobeat.settings import digest, suggest
 from hypnobeat.store.cohort import Cohort
@@ -24,8 +26,6 @@ from hypnobeat.store.lazy import lazy_variables, records_per_block
 from hypnobeat.store.publish import group_attributes
 from hypnobeat.store.rows import StoredRecord
 from hypnobeat.store.scalars import Records, scalars, shared_variables
-from hypnobeat.studies.catalog import stored_feature_set
-from hypnobeat.studies.predictions import current_predictions
 from hypnobeat.workspace import Workspace
 
 Nights = Mapping[Cohort, Mapping[str, StoredRecord]]

@@ -15,11 +15,11 @@ import pandas as pd
 from hypnobeat.api.variability import chosen_bands, chosen_measures
 from hypnobeat.cluster import Cluster
 from hypnobeat.errors import HypnobeatError
+from hypnobeat.results.saved import SavedResult, all_results, read_table
 from hypnobeat.steps import hrv, ingest as ingesting, predict as predicting
 from hypnobeat.steps.models import BUILT_IN
 from hypnobeat.store.cohort import Cohort, cohort_names
 from hypnobeat.store.people import SameNames
-from hypnobeat.studies.saved import SavedResult, all_results, read_table
 from hypnobeat.workspace import Workspace
 
 Place = str | os.PathLike[str] | None
@@ -250,12 +250,12 @@ def run_study(
     >>> result.simulated, result.stale
     (True, '')
     """
-    from hypnobeat.steps import results, study as step
+    from hypnobeat.steps import study as step, tracked_result
 
     with _cluster(place := Workspace.locate(workspace), workers) as cluster:
         names = _all_listed(cohorts)
         saved = step.run_study(place, cluster, study, names, settings, force=force, same_names=same_names).result
-    return _opened(place, results.result_folder(place, saved.inputs), saved)
+    return _opened(place, tracked_result.result_folder(place, saved.inputs), saved)
 
 
 def load_result(study: str, *cohorts: Names, workspace: Place = None) -> StudyResult:

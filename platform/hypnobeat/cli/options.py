@@ -16,7 +16,7 @@ from hypnobeat.console import say
 from hypnobeat.workspace import Workspace
 
 if TYPE_CHECKING:
-    from hypnobeat.steps.results import StudyRun
+    from hypnobeat.steps.tracked_result import TrackedResult
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -138,7 +138,7 @@ def finish(counts: Mapping[str, int], as_json: bool) -> NoReturn:
     sys.exit(0 if not counts["failed"] else 1 if counts["done"] or counts["skipped"] else 2)
 
 
-def finish_study(run: "StudyRun", as_json: bool) -> NoReturn:
+def finish_study(run: "TrackedResult", as_json: bool) -> NoReturn:
     if run.result.simulated:
         say("Simulated nights: these scores are not accuracy.")
     if as_json:

@@ -117,7 +117,7 @@ def predict(
     It uses the workspace's champion, or the built-in model where no champion is fit for these nights.
     The predictions are also stored in the cohort.
     """
-    from hypnobeat.exports import write_csv
+    from hypnobeat.output import write_csv
     from hypnobeat.steps import predict as step
     from hypnobeat.steps.models import BUILT_IN
 

@@ -37,9 +37,9 @@ def hrv(
 
     Stages are the scored ones, else predicted; the column `stages` says which.
     """
-    from hypnobeat.exports import table_writer
     from hypnobeat.features.bands import Bands
     from hypnobeat.features.night_hrv import night_measures
+    from hypnobeat.output import table_writer
     from hypnobeat.steps.hrv import hrv_frame, update_hrv
     from hypnobeat.store.cohort import Cohort
 
@@ -98,7 +98,7 @@ def compare(
     The result is logged to MLflow, and shows in the cohort's report.
     """
     from hypnobeat.comparisons.settings import Comparison
-    from hypnobeat.exports import write_csv
+    from hypnobeat.output import write_csv
     from hypnobeat.steps import compare as step
 
     settings = Comparison.parse({name: value for name, value in given.items() if value}, "hypnobeat compare")

@@ -11,7 +11,7 @@ from hypnobeat.comparisons.design import Design
 from hypnobeat.comparisons.settings import SLEEP_MEASURES, Comparison
 from hypnobeat.comparisons.statistics import LEVEL
 from hypnobeat.plotting import BLUE, GREY, panels
-from hypnobeat.studies.base import Exhibit, Result
+from hypnobeat.results.result import Exhibit, Result
 
 _STAGES = {"ALL": "Whole night", "W": "Wake", "LIGHT": "Light sleep", "DEEP": "Deep sleep", "REM": "REM sleep"}
 _LEVELS_SHOWN = 12

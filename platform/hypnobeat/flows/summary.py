@@ -8,7 +8,7 @@ from typing import Any
 
 from hypnobeat.errors import without_credentials
 from hypnobeat.steps.outcome import Outcome
-from hypnobeat.steps.results import StudyRun
+from hypnobeat.steps.tracked_result import TrackedResult
 from hypnobeat.tracking.client import run_url
 from hypnobeat.workspace import Workspace
 
@@ -22,7 +22,7 @@ class Summary:
     pooled: dict[str, Outcome] = field(default_factory=dict)
     """The ingest of each further cohort."""
     features: Outcome = field(default_factory=Outcome)
-    studies: dict[str, StudyRun] = field(default_factory=dict)
+    studies: dict[str, TrackedResult] = field(default_factory=dict)
     """The key is the study's name, followed by any swept values."""
     predictions: dict[str, Outcome] = field(default_factory=dict)
     hrv: Outcome = field(default_factory=Outcome)

@@ -15,7 +15,7 @@ from hypnobeat.report.gathered import Gathered
 from hypnobeat.report.html import fill_in_parts
 from hypnobeat.report.nights import HRV
 from hypnobeat.report.origins import cleaning_notice, cleanings
-from hypnobeat.report.results import ShownResult, stagers
+from hypnobeat.report.shown_results import ShownResult, stagers
 from hypnobeat.report.small_groups import SMALLEST_GROUP, merged_counts, size_range
 from hypnobeat.sleep.apnea import SEVERITIES, severity
 

@@ -13,14 +13,14 @@ from hypnobeat.cluster import Failure
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.models.builtin import BUILTIN
 from hypnobeat.report.nights import HRV, NightWork, summarise
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.predictions import current_predictions
 from hypnobeat.schema import Flag, Stage
 from hypnobeat.sleep.stages import CLASS_NAMES
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.copies import copies
 from hypnobeat.store.rows import StoredRecord
 from hypnobeat.store.table import Table
-from hypnobeat.studies.data import StudyData
-from hypnobeat.studies.predictions import current_predictions
 
 # These keep the page of any cohort small enough to open at once.
 _MAX_BEATS_DRAWN, _BEATS_LESS_FOR_A_NIGHT = 1_500_000, 600
@@ -41,7 +41,7 @@ class Gathered:
     """The provenance of each model whose predictions are used."""
 
     @classmethod
-    def of(cls, cohort: Cohort, data: StudyData, hrv: Mapping[str, StoredRecord], *, with_views: bool) -> Self:
+    def of(cls, cohort: Cohort, data: CohortData, hrv: Mapping[str, StoredRecord], *, with_views: bool) -> Self:
         """`hrv` has the stored HRV that is current. Without views of the nights, `packed` holds empty texts."""
         records, repeats = {record.name: record for record in data.records}, copies(data.records)
         tables = {model: cohort.derived("predictions", model) for model in BUILTIN}

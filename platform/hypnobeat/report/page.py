@@ -12,15 +12,15 @@ from hypnobeat.report.gathered import Gathered
 from hypnobeat.report.html import fill_in_parts
 from hypnobeat.report.images import data_url
 from hypnobeat.report.reasons import by_reason
-from hypnobeat.report.results import ShownResult, groups, stagers
+from hypnobeat.report.shown_results import ShownResult, groups, stagers
+from hypnobeat.results.data import CohortData
 from hypnobeat.store.rows import reading_warnings
-from hypnobeat.studies.data import StudyData
 
 _SCRIPTS = ("night_view.js", "report.js")
 
 
 def render(
-    name: str, gathered: Gathered, data: StudyData, results: Sequence[ShownResult], digest: str
+    name: str, gathered: Gathered, data: CohortData, results: Sequence[ShownResult], digest: str
 ) -> Iterator[str]:
     table, nights, once, regular = gathered.table, gathered.nights, gathered.once, gathered.regular
     with styled():

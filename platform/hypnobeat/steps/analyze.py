@@ -13,10 +13,10 @@ from hypnobeat.beats.cleaning import NightCleaning
 from hypnobeat.beats.night_values import night_values
 from hypnobeat.console import progress
 from hypnobeat.errors import HypnobeatError, InputError
-from hypnobeat.exports import replacing, replacing_together, write_columns
 from hypnobeat.features.night_hrv import NightHrv, stages_for_hrv
 from hypnobeat.models.builtin import builtin_model
 from hypnobeat.night import Ecg, Night
+from hypnobeat.output import replacing, replacing_together, write_columns
 from hypnobeat.report.account_page import ListedNight, render_account
 from hypnobeat.report.analysis import HRV_MEASURES, Analysis, PeriodFindings
 from hypnobeat.report.night_page import render_night

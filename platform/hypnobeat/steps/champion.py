@@ -14,6 +14,7 @@ from hypnobeat.evaluation.gain import kappa_gain
 from hypnobeat.models.base import Model
 from hypnobeat.models.builtin import BUILTIN
 from hypnobeat.models.by_period import PeriodModel
+from hypnobeat.results.data import CohortData
 from hypnobeat.sleep.periods import SleepPeriods
 from hypnobeat.steps.dependents import LEARNT_FROM_WITHDRAWN, is_barred
 from hypnobeat.steps.models import BUILT_IN, barred_error, load_builtin
@@ -21,7 +22,6 @@ from hypnobeat.store.cohort import Cohort, cohort_names
 from hypnobeat.store.copies import originals
 from hypnobeat.store.files import StoreError
 from hypnobeat.store.rows import StoredRecord
-from hypnobeat.studies.data import StudyData
 from hypnobeat.tracking import registry
 from hypnobeat.tracking.client import connect
 from hypnobeat.tracking.registry import Registered
@@ -136,7 +136,7 @@ def _nights_new_to_both(
             cohort = Cohort.named(workspace, name).snapshot()
             if cohort.nights().records():
                 cohorts.append(cohort)
-    data = StudyData.load(cohorts, (), cluster)
+    data = CohortData.load(cohorts, (), cluster)
     nights = data.nights[["cohort", "subject"]].assign(
         family=data.people(challenger.card.inputs.same_names).family,
         fingerprint=[night.row.fingerprint for night in data.records],

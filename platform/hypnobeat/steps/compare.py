@@ -14,15 +14,15 @@ from hypnobeat.comparisons.settings import SLEEP_MEASURES, Comparison
 from hypnobeat.comparisons.statistics import effects
 from hypnobeat.console import say, warn
 from hypnobeat.errors import HypnobeatError, MissingLabelsError
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Result
 from hypnobeat.steps.hrv import current_hrv, hrv_frame, update_hrv
-from hypnobeat.steps.results import StudyRun, keep_result
 from hypnobeat.steps.staleness import comparison_inputs
 from hypnobeat.steps.totals import night_totals
+from hypnobeat.steps.tracked_result import TrackedResult, compute_or_reuse
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.copies import originals
 from hypnobeat.store.people import SameNames
-from hypnobeat.studies.base import Result
-from hypnobeat.studies.data import StudyData
 from hypnobeat.workspace import Workspace
 
 _ATTEMPTS = 3
@@ -36,16 +36,16 @@ def compare(
     cohort_names: Sequence[str],
     settings: Comparison,
     same_names: SameNames = "auto",
-) -> tuple[pd.DataFrame, StudyRun]:
+) -> tuple[pd.DataFrame, TrackedResult]:
     """The table of effects. Its result is kept and logged as a study's is."""
     stored = [Cohort.stored(workspace, name) for name in sorted(set(cohort_names))]
     # A wrong attribute fails here, before the long work.
-    before = StudyData.load(stored, (), cluster)
+    before = CohortData.load(stored, (), cluster)
     Design.of(before.nights, before.people(same_names).person, settings)
 
     measured = [_measured_snapshot(workspace, cluster, cohort, settings) for cohort in stored]
     cohorts = [cohort for cohort, _ in measured]
-    data = StudyData.load(cohorts, (), cluster)
+    data = CohortData.load(cohorts, (), cluster)
     nights, people = data.nights, data.people(same_names)
     values = pd.concat([_values(cohort, settings) for cohort in cohorts])
     values = values.merge(nights[["cohort", "record"]].reset_index(names="night"))
@@ -74,13 +74,14 @@ def compare(
         found = report.result(table, design, settings, predicted, left_out | design.left_out)
         return replace(found, summary="\n\n".join([found.summary, *people.notes]), warnings=warnings)
 
-    run = keep_result(
+    run = compute_or_reuse(
         workspace,
         cluster,
         comparison_inputs(cohorts, settings, same_names).model_copy(update={"data_digest": data.digest}),
         settings.title,
         replace(data, nights=nights.assign(subject=people.person)),
         result,
+        name=f"Comparison of {settings.title}",
         rests_on_simulation=any(stager.get("simulated") for stager in stagers),
     )
     table.attrs["design"] = design.table().to_dict("records")
@@ -120,7 +121,7 @@ def _untold(whole: pd.DataFrame, settings: Comparison) -> list[str]:
     return [name for name in of_sleep if len(predicted) and predicted[name].isna().all()]
 
 
-def _left_out(data: StudyData, whole: pd.DataFrame, settings: Comparison) -> dict[int, str]:
+def _left_out(data: CohortData, whole: pd.DataFrame, settings: Comparison) -> dict[int, str]:
     reasons = dict.fromkeys(data.nights.index.difference(whole.index), "its HRV could not be computed")
     is_irregular = whole["irregular_share"] >= IRREGULAR_NIGHT_SHARE
     if all(name in SLEEP_MEASURES for name in settings.features):

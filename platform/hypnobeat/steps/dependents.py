@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hypnobeat.models.builtin import BUILTIN, builtin_card
+from hypnobeat.results.saved import SavedResult, all_results
 from hypnobeat.store.cohort import Cohort, cohort_names
 from hypnobeat.store.files import StoreError
 from hypnobeat.store.withdrawals import Withdrawal, withdrawn_people
-from hypnobeat.studies.saved import SavedResult, all_results
 from hypnobeat.tracking import registry, runs
 from hypnobeat.tracking.client import TrackingError, connect, has_runs
 from hypnobeat.workspace import Workspace

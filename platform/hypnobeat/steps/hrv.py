@@ -15,6 +15,7 @@ from hypnobeat.features.declarations import declared_features
 from hypnobeat.features.night_hrv import SUPPORT, By, NightHrv, night_measures, stages_for_hrv
 from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.features.windows import Windows
+from hypnobeat.results.predictions import current_predictions
 from hypnobeat.schema import Variable
 from hypnobeat.settings import digest
 from hypnobeat.sleep.stages import CLASS_NAMES
@@ -24,7 +25,6 @@ from hypnobeat.steps.predict import predict
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.rows import StoredRecord, read_each
 from hypnobeat.store.table import Table
-from hypnobeat.studies.predictions import current_predictions
 from hypnobeat.workspace import Workspace
 
 # Raised when the same night and kernels would give other numbers.

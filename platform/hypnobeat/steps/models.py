@@ -6,9 +6,9 @@ from hypnobeat.errors import HypnobeatError
 from hypnobeat.models.base import load_model
 from hypnobeat.models.builtin import BUILTIN, builtin_folder, builtin_model
 from hypnobeat.models.by_period import PeriodModel
+from hypnobeat.results.saved import SavedResult, all_results, recording_kind
 from hypnobeat.steps.dependents import LEARNT_FROM_WITHDRAWN, is_barred
 from hypnobeat.store.rows import StoredRecord
-from hypnobeat.studies.saved import SavedResult, all_results, recording_kind
 from hypnobeat.tracking import registry
 from hypnobeat.tracking.client import connect, has_runs
 from hypnobeat.tracking.registry import CHAMPION, NoModelError, Registered

@@ -21,6 +21,8 @@ from hypnobeat.models.base import (
 )
 from hypnobeat.models.by_period import PeriodModel
 from hypnobeat.models.staging.totals import expected_staging
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.predictions import prediction_inputs
 from hypnobeat.sleep.rest import LONGEST_NIGHT_H
 from hypnobeat.steps.derived import Derivation, bring_up_to_date
 from hypnobeat.steps.features import compute_features
@@ -28,8 +30,6 @@ from hypnobeat.steps.models import BUILT_IN, choose_model
 from hypnobeat.steps.outcome import Outcome
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.rows import Row, StoredRecord, read_each
-from hypnobeat.studies.data import StudyData
-from hypnobeat.studies.predictions import prediction_inputs
 from hypnobeat.tracking import registry
 from hypnobeat.workspace import Workspace
 
@@ -114,7 +114,7 @@ def _derivation(
     registered: registry.Registered, cluster: Cluster, cohort: Cohort
 ) -> Derivation[tuple[StoredRecord, list[StoredRecord]]]:
     model = registered.model
-    data = StudyData.load([cohort], model.feature_sets, cluster)
+    data = CohortData.load([cohort], model.feature_sets, cluster)
     data = data.select(data.has_features)
     nights = {record.name: record for record in data.records}
     provenance = {

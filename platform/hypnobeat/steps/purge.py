@@ -6,13 +6,13 @@ from pathlib import Path
 from filelock import FileLock
 
 from hypnobeat.errors import InputError, without_credentials
+from hypnobeat.results.saved import SavedResult, delete_result
 from hypnobeat.steps.dependents import Dependents, builtin_models_of
 from hypnobeat.steps.removal import Removal
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.files import Folder
 from hypnobeat.store.table import erase_table
 from hypnobeat.store.withdrawals import Names
-from hypnobeat.studies.saved import SavedResult, delete_result
 from hypnobeat.tracking import erasure, prefect_history
 from hypnobeat.tracking.client import connect, has_runs, is_database
 from hypnobeat.tracking.databases import compact

@@ -8,6 +8,8 @@ from pathlib import Path
 from hypnobeat.cluster import Cluster
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.readers.cohorts.catalog import choose_adapter
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.saved import results_of
 from hypnobeat.settings import digest, suggest
 from hypnobeat.steps.ingest import settings_for
 from hypnobeat.steps.kept_out import subject_of, subjects_in_tables
@@ -17,8 +19,6 @@ from hypnobeat.store.files import StoreError, StoreOutageError
 from hypnobeat.store.people import SameNames
 from hypnobeat.store.rows import Row
 from hypnobeat.store.withdrawals import Extent, Withdrawal, read_withdrawals, withdrawal_in
-from hypnobeat.studies.data import StudyData
-from hypnobeat.studies.saved import results_of
 from hypnobeat.workspace import Workspace
 
 _MOST_SUGGESTED = 50
@@ -188,7 +188,7 @@ def _same_person(
     if not subjects:
         return subjects
     with Cluster(workspace, workers=0) as cluster:
-        data = StudyData.load(list(cohorts), (), cluster)
+        data = CohortData.load(list(cohorts), (), cluster)
     if not data.records:
         return subjects
     person = dict(

@@ -6,19 +6,19 @@ from pathlib import Path
 
 from hypnobeat.cluster import Cluster
 from hypnobeat.errors import HypnobeatError
-from hypnobeat.exports import replacing
 from hypnobeat.models.builtin import BUILTIN
+from hypnobeat.output import replacing
 from hypnobeat.report.gathered import Gathered
 from hypnobeat.report.origins import cleanings, lost_records
-from hypnobeat.report.results import ShownResult
+from hypnobeat.report.shown_results import ShownResult
 from hypnobeat.report.small_groups import SMALLEST_GROUP
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.saved import results_of
 from hypnobeat.settings import digest
 from hypnobeat.steps.hrv import current_hrv, hrv_inputs
 from hypnobeat.steps.staleness import why_stale
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.rows import StoredRecord, records_digest
-from hypnobeat.studies.data import StudyData
-from hypnobeat.studies.saved import results_of
 from hypnobeat.version import __version__
 from hypnobeat.workspace import Workspace
 
@@ -30,7 +30,7 @@ def write_report(
 ) -> Path:
     """Write the report, unless the file already shows the same data and results."""
     cohort = Cohort.stored(workspace, name, snapshot=True)
-    table, data = cohort.nights(), StudyData.load([cohort], (), cluster)
+    table, data = cohort.nights(), CohortData.load([cohort], (), cluster)
     results = _results(workspace, name, data)
     predictions = [records_digest(cohort.derived("predictions", model).records().values()) for model in BUILTIN]
     runs = [(result.saved.finished, result.saved.run_id, result.why_stale, result.is_withheld) for result in results]
@@ -48,7 +48,7 @@ def write_aggregate_report(workspace: Workspace, cluster: Cluster, name: str, ou
     from hypnobeat.report.aggregate import render_aggregate
 
     cohort = Cohort.stored(workspace, name, snapshot=True)
-    data = StudyData.load([cohort], (), cluster)
+    data = CohortData.load([cohort], (), cluster)
     person = data.people().person
     if person.nunique() < SMALLEST_GROUP:
         raise HypnobeatError(
@@ -67,7 +67,7 @@ def _stored_hrv(cohort: Cohort) -> dict[str, StoredRecord]:
     return {record: row for record, row in current_hrv(cohort).items() if row.row.made_from == inputs[record][2]}
 
 
-def _results(workspace: Workspace, name: str, data: StudyData) -> list[ShownResult]:
+def _results(workspace: Workspace, name: str, data: CohortData) -> list[ShownResult]:
     @cache
     def nights_digest(cohort: str) -> str:
         return (

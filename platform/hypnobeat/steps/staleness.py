@@ -1,22 +1,24 @@
 """The one rule for whether a result is current: it is, if its inputs would be the same today."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from hypnobeat.comparisons.settings import Comparison
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.features.base import FeatureSet
+from hypnobeat.results.saved import COMPARISON, ResultInputs, SavedResult
 from hypnobeat.settings import SeededSettings, digest
 from hypnobeat.steps.hrv import hrv_inputs
 from hypnobeat.steps.models import model_for_study
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.people import SameNames
 from hypnobeat.store.rows import records_digest
-from hypnobeat.studies.base import Study
-from hypnobeat.studies.catalog import find_study
-from hypnobeat.studies.saved import COMPARISON, ResultInputs, SavedResult
 from hypnobeat.tracking.registry import Registered
 from hypnobeat.version import __version__
 from hypnobeat.workspace import Workspace
+
+if TYPE_CHECKING:
+    from hypnobeat.studies.base import Study
 
 _CHANGES = {
     "cohorts": "its nights have changed",
@@ -29,7 +31,7 @@ _CHANGES = {
 
 
 def study_inputs(
-    study: Study,
+    study: "Study",
     settings: SeededSettings,
     cohorts: Sequence[Cohort],
     models: Sequence[Registered],
@@ -49,7 +51,7 @@ def study_inputs(
     )
 
 
-def needed_features(study: Study, settings: SeededSettings, models: Sequence[Registered]) -> list[FeatureSet]:
+def needed_features(study: "Study", settings: SeededSettings, models: Sequence[Registered]) -> list[FeatureSet]:
     return [*study.feature_sets(settings), *(feature_set for used in models for feature_set in used.model.feature_sets)]
 
 
@@ -75,9 +77,11 @@ def why_stale(workspace: Workspace, saved: SavedResult) -> str:
     then = saved.inputs
     cohorts = [Cohort.named(workspace, name).snapshot() for name in then.cohorts]
     try:
-        if then.study == COMPARISON:
+        if then.is_comparison:
             now = comparison_inputs(cohorts, Comparison.parse(then.settings, "Its settings"), then.same_names)
         else:
+            from hypnobeat.studies.catalog import find_study  # Only a study's own result needs its declaration.
+
             study = find_study(then.study)
             nights = [night for cohort in cohorts for night in cohort.nights().records().values()]
             settings = study.settings.parse(then.settings, "Its settings")

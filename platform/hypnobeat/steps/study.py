@@ -11,18 +11,19 @@ from hypnobeat.cluster import Cluster
 from hypnobeat.console import say, warn
 from hypnobeat.errors import MissingLabelsError
 from hypnobeat.features.window_features import WindowFeatures
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Result
+from hypnobeat.results.saved import night_label
 from hypnobeat.settings import SeededSettings
 from hypnobeat.steps.features import compute_features
 from hypnobeat.steps.models import BUILT_IN, model_for_study
-from hypnobeat.steps.results import StudyRun, keep_result
 from hypnobeat.steps.staleness import needed_features, study_inputs
+from hypnobeat.steps.tracked_result import TrackedResult, compute_or_reuse
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.copies import originals
 from hypnobeat.store.people import SameNames
-from hypnobeat.studies.base import Result, Study
+from hypnobeat.studies.base import Study
 from hypnobeat.studies.catalog import find_study
-from hypnobeat.studies.data import StudyData
-from hypnobeat.studies.saved import night_label
 from hypnobeat.workspace import Workspace
 
 _COPY = "it is the same night as"
@@ -37,12 +38,12 @@ def run_study(
     *,
     force: bool = False,
     same_names: SameNames = "auto",
-) -> StudyRun:
+) -> TrackedResult:
     """Run a study, unless it has already run on the same data with the same settings."""
     study = find_study(name)
     settings = study.settings.parse(given or {}, f"Settings of {name}")
     cohorts = [Cohort.stored(workspace, cohort) for cohort in sorted(set(cohort_names))]
-    stored = StudyData.load(cohorts, (), cluster)
+    stored = CohortData.load(cohorts, (), cluster)
     _require_labels(study, settings, stored.nights.assign(subject=stored.people(same_names).family), cohorts)
     choices = [model_for_study(workspace, model, stored.records) for model in study.uses_models(settings)]
     models = [used for used, _ in choices]
@@ -57,7 +58,7 @@ def run_study(
 
     cohorts = [cohort.snapshot() for cohort in cohorts]
     inputs = study_inputs(study, settings, cohorts, models, same_names)
-    everything = StudyData.load(cohorts, feature_sets, cluster)
+    everything = CohortData.load(cohorts, feature_sets, cluster)
     nights, reasons = everything.nights, _reasons_to_leave_out(study, settings, everything)
     people = everything.people(same_names)
     nights["subject"] = people.family
@@ -74,13 +75,14 @@ def run_study(
         summary = "\n\n".join([found.summary, *notes])
         return replace(found, summary=summary, warnings=[*found.warnings, *people.warnings])
 
-    run = keep_result(
+    run = compute_or_reuse(
         workspace,
         cluster,
         inputs.model_copy(update={"data_digest": data.digest}),
         study.title,
         data,
         result,
+        name=f"Study {name}",
         excluded={night_label(nights, night, inputs): reason for night, reason in sorted(reasons.items())},
         rests_on_simulation=any(used.card.simulated for used in models),
         rests_on_subjects=sorted(
@@ -103,7 +105,7 @@ def _note_on_relatives(person: pd.Series, family: pd.Series) -> list[str]:
     ]
 
 
-def _reasons_to_leave_out(study: Study, settings: SeededSettings, data: StudyData) -> dict[int, str]:
+def _reasons_to_leave_out(study: Study, settings: SeededSettings, data: CohortData) -> dict[int, str]:
     nights = data.nights
     reasons = dict.fromkeys(np.flatnonzero(~data.has_features).tolist(), "its features failed")
     reasons |= dict.fromkeys(nights.index[~study.usable(nights, settings)], "it has heart rate alone")

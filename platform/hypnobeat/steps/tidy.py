@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.features.window_features import WindowFeatures
+from hypnobeat.results.feature_sets import stored_feature_set
+from hypnobeat.results.saved import results_of
 from hypnobeat.settings import suggest
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.table import erase_table
-from hypnobeat.studies.catalog import stored_feature_set
-from hypnobeat.studies.saved import results_of
 from hypnobeat.workspace import Workspace
 
 

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from hypnobeat.report.totals import sleep_totals
+from hypnobeat.results.predictions import current_predictions
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.studies.predictions import current_predictions
 
 
 def night_totals(cohort: Cohort) -> pd.DataFrame:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from hypnobeat.models.builtin import builtin_card
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Result
 from hypnobeat.settings import Settings
-from hypnobeat.studies.base import Result
-from hypnobeat.studies.data import StudyData
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Start:
     """The fingerprints of the nights that the starting model learnt from."""
 
     @classmethod
-    def choose(cls, model: str, data: StudyData, adapt: bool | None, own_design: list[str]) -> Self:
+    def choose(cls, model: str, data: CohortData, adapt: bool | None, own_design: list[str]) -> Self:
         """`own_design` names the settings that were changed, and that only a model made from nothing can follow."""
         if adapt is False:
             return cls(False)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from hypnobeat.errors import HypnobeatError, describe
 from hypnobeat.models.base import Model, load_model
-from hypnobeat.studies.saved import SavedResult
+from hypnobeat.results.saved import SavedResult
 from hypnobeat.tracking.client import all_pages, is_missing
 from hypnobeat.version import __version__
 from hypnobeat.workspace import Workspace

@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hypnobeat.results.saved import SavedResult
 from hypnobeat.settings import dotted
-from hypnobeat.studies.saved import COMPARISON, SavedResult
 from hypnobeat.tracking.client import all_pages, is_database, is_missing
 from hypnobeat.workspace import Workspace
 
@@ -82,8 +82,6 @@ def start_run(client: "MlflowClient", workspace: Workspace, saved: SavedResult, 
     inputs = saved.inputs
     experiment = _experiment(client, workspace, inputs.study)
     cohorts = " + ".join(inputs.cohorts)
-    marked = f"{cohorts} (simulated)" if saved.simulated else cohorts
-    marked = f"{marked}: {saved.title}" if inputs.study == COMPARISON else marked
     shared = {"cohorts": cohorts, **dict(dotted(inputs.settings))}
     tags = {
         "simulated": str(saved.simulated).lower(),
@@ -94,16 +92,16 @@ def start_run(client: "MlflowClient", workspace: Workspace, saved: SavedResult, 
     note = ("Simulated nights: these scores are not accuracy.\n\n" if saved.simulated else "") + saved.summary
     own_tags = {RESULT_TAG: _result_id(saved), "mlflow.note.content": note[:5000]}
     started = round(1000 * (saved.started or saved.finished))
-    run_id = client.create_run(experiment, started, tags | own_tags, marked).info.run_id
+    run_id = client.create_run(experiment, started, tags | own_tags, saved.run_name).info.run_id
     sizes = {"nights": saved.nights, "subjects": len(saved.subjects)}
     _log(client, run_id, shared | sizes, saved.metrics)
-    dataset = Dataset(marked[:400], inputs.data_digest, "hypnobeat", json.dumps(inputs.cohorts))
+    dataset = Dataset(saved.run_name[:400], inputs.data_digest, "hypnobeat", json.dumps(inputs.cohorts))
     client.log_inputs(run_id, [DatasetInput(dataset)])
     client.log_artifact(run_id, str(folder / "result.json"))
     for exhibit in saved.exhibits:
         client.log_artifact(run_id, str(folder / exhibit.file), Path(exhibit.file).parent.name)
     for variant in saved.variants:
-        name = f"{marked}: {variant.name}"
+        name = f"{saved.run_name}: {variant.name}"
         child = client.create_run(experiment, started, tags | {"mlflow.parentRunId": run_id}, name)
         _log(client, child.info.run_id, {**shared, **variant.parameters}, variant.metrics)
         end_run(client, child.info.run_id, saved)

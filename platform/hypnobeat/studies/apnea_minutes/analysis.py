@@ -4,6 +4,8 @@ import numpy as np
 
 from hypnobeat.models.apnea_minutes.model import FEATURE_SETS
 from hypnobeat.models.staging.inputs import stageable
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Result
 from hypnobeat.sleep.apnea import minute_labels
 from hypnobeat.store.rows import StoredRecord
 from hypnobeat.studies.adapting import Start, changed
@@ -11,20 +13,19 @@ from hypnobeat.studies.apnea_minutes import report
 from hypnobeat.studies.apnea_minutes.settings import ApneaMinutesSettings
 from hypnobeat.studies.apnea_minutes.study import MIN_SUBJECTS
 from hypnobeat.studies.apnea_minutes.validation import HELD_OUT, cross_validate
-from hypnobeat.studies.base import Result, has_apnea_labels
-from hypnobeat.studies.data import StudyData
+from hypnobeat.studies.base import has_apnea_labels
 
 
 def _has_usable_labels(night: StoredRecord, rows: list[StoredRecord]) -> bool:
     return bool(((minute_labels(night) >= 0) & np.isfinite(rows[0]["intact_share"])).any() and stageable(rows[1]).any())
 
 
-def run(data: StudyData, settings: ApneaMinutesSettings) -> Result:
+def run(data: CohortData, settings: ApneaMinutesSettings) -> Result:
     start = Start.choose("apnea-minutes", data, settings.adapt, changed(settings, "networks", "steps"))
     return start.told_in(_validated(data, settings.model_copy(update={"adapt": start.is_builtin})))
 
 
-def _validated(data: StudyData, settings: ApneaMinutesSettings) -> Result:
+def _validated(data: CohortData, settings: ApneaMinutesSettings) -> Result:
     labelled = np.array(data.map(_has_usable_labels, FEATURE_SETS))
     data.select(labelled).require_subjects(MIN_SUBJECTS, "apnea-minutes", "whose scored minutes have enough beats")
     detector, scored = cross_validate(data, labelled, settings)

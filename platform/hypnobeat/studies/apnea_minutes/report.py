@@ -12,10 +12,10 @@ from hypnobeat.evaluation.tables import score_cells
 from hypnobeat.models.apnea_minutes.inputs import FARTHEST_GUESS_MIN
 from hypnobeat.models.apnea_minutes.model import ApneaDetector
 from hypnobeat.models.apnea_minutes.training import DEFAULT_AHI_PER_SHARE
+from hypnobeat.results.result import Exhibit
 from hypnobeat.sleep.apnea import SEVERITIES, severity
 from hypnobeat.studies.apnea_minutes import figures
 from hypnobeat.studies.apnea_minutes.validation import HELD_OUT, CrossValidation, Group, groups, with_ahi
-from hypnobeat.studies.base import Exhibit
 
 
 def minute_scores(scored: CrossValidation) -> tuple[dict[str, float], pd.DataFrame]:

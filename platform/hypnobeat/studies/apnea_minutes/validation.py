@@ -14,10 +14,10 @@ from hypnobeat.models.apnea_minutes.model import FEATURE_SETS, ApneaDetector
 from hypnobeat.models.apnea_minutes.training import LabelledNight, train_detectors
 from hypnobeat.models.builtin import builtin_model
 from hypnobeat.models.expectations import ahi_range
+from hypnobeat.results.data import CohortData
 from hypnobeat.sleep.apnea import minute_labels
 from hypnobeat.store.rows import StoredRecord
 from hypnobeat.studies.apnea_minutes.settings import ApneaMinutesSettings
-from hypnobeat.studies.data import StudyData
 from hypnobeat.workspace import path_name
 
 HELD_OUT, REGISTERED, TRANSFER = "held_out", "registered", "transfer"
@@ -34,7 +34,7 @@ class CrossValidation:
     """
 
     nights: pd.DataFrame
-    """Those scored: the `night` in `StudyData`, `labelled`, `seen` by the registered detector, and each kind's AHI."""
+    """Those scored: the `night` in `CohortData`, `labelled`, `seen` by the registered detector, and each kind's AHI."""
     minutes: pd.DataFrame
     """`night`, `minute`, `truth` and each kind's probability, for every minute that has a label."""
     seed: int
@@ -55,7 +55,7 @@ class CrossValidation:
 
 
 def cross_validate(
-    data: StudyData, labelled: np.ndarray, settings: ApneaMinutesSettings
+    data: CohortData, labelled: np.ndarray, settings: ApneaMinutesSettings
 ) -> tuple[ApneaDetector, CrossValidation]:
     """`labelled` marks the nights that may be learnt from."""
     nights = data.nights

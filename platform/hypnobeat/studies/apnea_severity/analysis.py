@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 
 from hypnobeat.evaluation import scores
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Exhibit, Result, Variant
 from hypnobeat.store.rows import read_series
 from hypnobeat.studies.apnea_severity import figures, mix, published as paper, report
 from hypnobeat.studies.apnea_severity.features import MIN_SEGMENTS
 from hypnobeat.studies.apnea_severity.settings import ApneaSeveritySettings, feature_set
 from hypnobeat.studies.apnea_severity.study import MIN_SUBJECTS
 from hypnobeat.studies.apnea_severity.validation import Index
-from hypnobeat.studies.base import Exhibit, Result, Variant
-from hypnobeat.studies.data import StudyData
 
 _AS_PUBLISHED, _HELD_OUT, _WITH_BORDERLINE = "the paper's", "held-out subjects", "held-out, borderline nights too"
 
 
-def run(data: StudyData, settings: ApneaSeveritySettings) -> Result:
+def run(data: CohortData, settings: ApneaSeveritySettings) -> Result:
     rows = [data.stored(night, [feature_set(settings)])[0] for night in data.nights.index]
     every = data.nights[["subject", "ahi"]].assign(**{name: [row[name] for row in rows] for name in paper.INDICES})
     borderline = data.nights["apnea_minutes"].between(*paper.BORDERLINE_MINUTES) & settings.exclude_borderline

@@ -5,8 +5,8 @@ import numpy as np
 from hypnobeat.errors import MissingLabelsError
 from hypnobeat.models.entropy_staging.model import EntropyStager
 from hypnobeat.models.entropy_staging.training import fit
-from hypnobeat.studies.base import Result, Variant
-from hypnobeat.studies.data import StudyData
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Result, Variant
 from hypnobeat.studies.entropy_staging import published as paper, report
 from hypnobeat.studies.entropy_staging.settings import EntropyStagingSettings, feature_set
 from hypnobeat.studies.entropy_staging.validation import (
@@ -20,7 +20,7 @@ from hypnobeat.studies.entropy_staging.validation import (
 )
 
 
-def run(data: StudyData, settings: EntropyStagingSettings) -> Result:
+def run(data: CohortData, settings: EntropyStagingSettings) -> Result:
     subjects = data.nights["subject"].to_numpy()
     labelled = {length: labelled_windows(data, settings, length) for length in (270, 300)}
     windows, means = ({length: parts[part] for length, parts in labelled.items()} for part in range(2))

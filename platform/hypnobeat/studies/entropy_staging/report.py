@@ -6,7 +6,7 @@ import pandas as pd
 
 from hypnobeat.evaluation import scores
 from hypnobeat.evaluation.tables import mean_and_sd, score_cells
-from hypnobeat.studies.base import Exhibit
+from hypnobeat.results.result import Exhibit
 from hypnobeat.studies.entropy_staging import figures, published as paper
 from hypnobeat.studies.entropy_staging.validation import HEADLINE, Cell, Setting
 

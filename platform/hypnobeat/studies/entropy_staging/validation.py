@@ -17,10 +17,10 @@ from hypnobeat.evaluation.folds import held_back, validation_folds
 from hypnobeat.evaluation.scores import p_text
 from hypnobeat.features.window_features import ENTROPIES, LINEAR
 from hypnobeat.models.entropy_staging.training import Fit, fit
+from hypnobeat.results.data import CohortData, with_arguments
 from hypnobeat.schema import Stage
 from hypnobeat.sleep.stages import CLASS_NAMES, stage_classes
 from hypnobeat.store.rows import StoredRecord
-from hypnobeat.studies.data import StudyData, with_arguments
 from hypnobeat.studies.entropy_staging import published as paper
 from hypnobeat.studies.entropy_staging.settings import EntropyStagingSettings, feature_set
 
@@ -66,7 +66,7 @@ def training_job(
 
 
 def cross_validate(
-    data: StudyData, windows: dict[int, pd.DataFrame], settings: EntropyStagingSettings
+    data: CohortData, windows: dict[int, pd.DataFrame], settings: EntropyStagingSettings
 ) -> dict[Setting, Cell]:
     subjects = data.nights["subject"].to_numpy()
     fold_of_night = validation_folds(subjects, settings.folds, settings.seed)
@@ -120,7 +120,7 @@ def window_labels(stage: np.ndarray, length: int) -> np.ndarray:
 
 
 def labelled_windows(
-    data: StudyData, settings: EntropyStagingSettings, length: int
+    data: CohortData, settings: EntropyStagingSettings, length: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A sample of the windows that have a stage and enough beats, and each subject's means by stage over them all."""
     share = settings.max_windows / data.nights["n_staged"].sum()

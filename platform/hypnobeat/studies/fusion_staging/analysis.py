@@ -8,9 +8,9 @@ from hypnobeat.errors import MissingLabelsError
 from hypnobeat.evaluation import scores
 from hypnobeat.evaluation.folds import validation_folds
 from hypnobeat.models.fusion_staging.settings import feature_sets
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Result, Variant
 from hypnobeat.store.rows import StoredRecord
-from hypnobeat.studies.base import Result, Variant
-from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.fusion_staging import by_stage, report, validation
 from hypnobeat.studies.fusion_staging.settings import FusionStagingSettings
 from hypnobeat.studies.fusion_staging.study import MIN_SUBJECTS
@@ -19,7 +19,7 @@ from hypnobeat.studies.fusion_staging.validation import STEPS, WHOLE, reason_to_
 _STEP_SCORES = {"kappa": scores.kappa, "accuracy": scores.accuracy, "f1": scores.macro_f1}
 
 
-def run(data: StudyData, settings: FusionStagingSettings) -> Result:
+def run(data: CohortData, settings: FusionStagingSettings) -> Result:
     # Folds are drawn before any night is left out, so that they are those of the other stagers.
     folds = validation_folds(data.nights["subject"], settings.folds, settings.seed)
     reasons = data.map(partial(_exclusion, settings), feature_sets(settings), "Choosing nights")

@@ -12,8 +12,8 @@ from hypnobeat.models.fusion_staging.features import KEPT
 from hypnobeat.models.fusion_staging.inputs import FEATURES
 from hypnobeat.models.fusion_staging.model import FusionStager
 from hypnobeat.models.fusion_staging.search import COMBINATIONS, Search
+from hypnobeat.results.result import Exhibit
 from hypnobeat.sleep.stages import CLASS_NAMES
-from hypnobeat.studies.base import Exhibit
 from hypnobeat.studies.fusion_staging import figures, published as paper
 from hypnobeat.studies.fusion_staging.by_stage import BY_SUBJECT, PAPERS_P
 from hypnobeat.studies.fusion_staging.settings import FusionStagingSettings

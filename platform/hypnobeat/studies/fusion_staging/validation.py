@@ -16,11 +16,11 @@ from hypnobeat.models.fusion_staging.recognisers import tags_of
 from hypnobeat.models.fusion_staging.search import Search
 from hypnobeat.models.fusion_staging.settings import feature_sets
 from hypnobeat.models.fusion_staging.training import train_stager
+from hypnobeat.results.data import CohortData
 from hypnobeat.schema import Values
 from hypnobeat.sleep.architecture import sleep_architecture
 from hypnobeat.sleep.stages import CLASS_NAMES, LIGHT, W, stage_classes
 from hypnobeat.store.rows import StoredRecord
-from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.fusion_staging.settings import FusionStagingSettings
 
 WHOLE = "The whole method"
@@ -41,7 +41,7 @@ class StoredNight:
         return epochs, np.where(epochs.usable, training_labels(self.record, settings), -1)
 
 
-def stored_nights(data: StudyData, settings: FusionStagingSettings) -> list[StoredNight]:
+def stored_nights(data: CohortData, settings: FusionStagingSettings) -> list[StoredNight]:
     sets, subjects = feature_sets(settings), data.nights["subject"]
     return [StoredNight(subjects[i], record, data.stored(i, sets)) for i, record in enumerate(data.records)]
 
@@ -61,7 +61,7 @@ def search(settings: FusionStagingSettings, nights: Sequence[StoredNight]) -> Se
 
 
 def cross_validate(
-    data: StudyData, folds: np.ndarray, settings: FusionStagingSettings
+    data: CohortData, folds: np.ndarray, settings: FusionStagingSettings
 ) -> tuple[dict[str, scores.Agreement], FusionStager]:
     """The agreement of each of `STEPS`, each recogniser and each SVM, and a stager trained on all folds."""
     nights, numbers = stored_nights(data, settings), np.unique(folds[folds >= 0])

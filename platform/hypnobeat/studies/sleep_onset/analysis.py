@@ -3,8 +3,8 @@
 import numpy as np
 
 from hypnobeat.evaluation import scores
-from hypnobeat.studies.base import Result
-from hypnobeat.studies.data import StudyData
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Result
 from hypnobeat.studies.sleep_onset import report
 from hypnobeat.studies.sleep_onset.onsets import Searched
 from hypnobeat.studies.sleep_onset.settings import SleepOnsetSettings, feature_set
@@ -12,7 +12,7 @@ from hypnobeat.studies.sleep_onset.study import MIN_SUBJECTS
 from hypnobeat.studies.sleep_onset.validation import age_trends, run_methods
 
 
-def run(everything: StudyData, settings: SleepOnsetSettings) -> Result:
+def run(everything: CohortData, settings: SleepOnsetSettings) -> Result:
     rows = [everything.stored(night, [feature_set(settings)])[0] for night in everything.nights.index]
     searched = np.isfinite([row["gain"] for row in rows])
     data = everything.select(searched)

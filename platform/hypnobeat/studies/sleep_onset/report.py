@@ -8,8 +8,9 @@ import pandas as pd
 from hypnobeat.evaluation import scores
 from hypnobeat.evaluation.scores import balanced_accuracy, p_text
 from hypnobeat.evaluation.tables import score_cells
-from hypnobeat.studies.base import Exhibit, is_staged
-from hypnobeat.studies.data import StudyData
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Exhibit
+from hypnobeat.studies.base import is_staged
 from hypnobeat.studies.sleep_onset import figures, published
 from hypnobeat.studies.sleep_onset.features import Holes, SegmentedNight
 from hypnobeat.studies.sleep_onset.onsets import Searched
@@ -19,7 +20,7 @@ _EXAMPLES = 3
 
 
 def exhibits(
-    data: StudyData,
+    data: CohortData,
     nights: Sequence[Searched],
     methods: Mapping[str, OnsetMethod],
     trends: dict[str, Trend],

@@ -13,8 +13,8 @@ from scipy import stats
 
 from hypnobeat.evaluation.folds import random_sample, subject_folds
 from hypnobeat.evaluation.scores import UNKNOWN, Agreement, Estimate, balanced_accuracy, bootstrap
+from hypnobeat.results.data import CohortData
 from hypnobeat.store.rows import StoredRecord
-from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.sleep_onset.features import VOTERS, Holes, SegmentedNight
 from hypnobeat.studies.sleep_onset.onsets import Searched, errors_min, main_onset, nearest_onset
 from hypnobeat.studies.sleep_onset.settings import SleepOnsetSettings, feature_set
@@ -69,7 +69,7 @@ def heart_rate_scorer(nights: Sequence[Searched]) -> Scorer:
 
 
 def shapelet_scorer(
-    data: StudyData, nights: Sequence[Searched], fitted: np.ndarray, settings: SleepOnsetSettings
+    data: CohortData, nights: Sequence[Searched], fitted: np.ndarray, settings: SleepOnsetSettings
 ) -> Scorer:
     """The share of the training nights' best shapelets that say asleep, each split on all training nights."""
     # The nights whose best shapelets are tried on the others come from each fold in turn.
@@ -157,7 +157,7 @@ class OnsetMethod:
         return bootstrap(lambda rows: np.median(errors[rows]), self.subjects[known], self.seed)
 
 
-def run_methods(data: StudyData, nights: Sequence[Searched], settings: SleepOnsetSettings) -> dict[str, OnsetMethod]:
+def run_methods(data: CohortData, nights: Sequence[Searched], settings: SleepOnsetSettings) -> dict[str, OnsetMethod]:
     """Each method under the prefix of its metrics."""
     subjects = data.nights["subject"].to_numpy()
     fold = subject_folds(subjects, settings.folds, settings.seed)

@@ -12,15 +12,15 @@ from hypnobeat.models.sleep_quality.features import CANDIDATES, architecture_in_
 from hypnobeat.models.sleep_quality.model import QualityModel, Trained
 from hypnobeat.models.sleep_quality.settings import SCALES, Label, QualitySettings
 from hypnobeat.models.sleep_quality.training import QualityClassifier
-from hypnobeat.studies.base import Result
-from hypnobeat.studies.data import StudyData, with_arguments
+from hypnobeat.results.data import CohortData, with_arguments
+from hypnobeat.results.result import Result
 from hypnobeat.studies.sleep_quality import report
 from hypnobeat.studies.sleep_quality.settings import SleepQualitySettings, chosen_label, label_problems
 from hypnobeat.studies.sleep_quality.study import MIN_OF_A_CLASS
 from hypnobeat.studies.sleep_quality.validation import RatedNights, Validation
 
 
-def run(data: StudyData, settings: SleepQualitySettings) -> Result:
+def run(data: CohortData, settings: SleepQualitySettings) -> Result:
     stager, label = data.models[settings.stager], chosen_label(data.nights, settings)
     measures, excluded = _predicted_architecture(data, stager, settings, label)
     nights = data.nights.loc[measures.index]
@@ -50,7 +50,7 @@ def run(data: StudyData, settings: SleepQualitySettings) -> Result:
 
 
 def _predicted_architecture(
-    data: StudyData, stager: Model, settings: SleepQualitySettings, label: Label
+    data: CohortData, stager: Model, settings: SleepQualitySettings, label: Label
 ) -> tuple[pd.DataFrame, dict[int, str]]:
     """The paper's features for each night that can be used, and the reason for each that cannot."""
     excluded = label_problems(data.nights, label)

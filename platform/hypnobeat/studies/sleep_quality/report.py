@@ -8,7 +8,7 @@ from hypnobeat.evaluation.tables import Counts, score_table
 from hypnobeat.models.sleep_quality.features import CANDIDATES
 from hypnobeat.models.sleep_quality.settings import SCALES, Label
 from hypnobeat.models.sleep_quality.training import QualityClassifier
-from hypnobeat.studies.base import Exhibit
+from hypnobeat.results.result import Exhibit
 from hypnobeat.studies.sleep_quality import figures, published as paper
 from hypnobeat.studies.sleep_quality.validation import RatedNights, Validation, by_papers_procedure
 

@@ -11,9 +11,9 @@ from hypnobeat.evaluation import scores
 from hypnobeat.evaluation.folds import subject_share, validation_folds
 from hypnobeat.models.staging.model import Stager
 from hypnobeat.models.staging.settings import Recipe
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Result, Variant
 from hypnobeat.studies.adapting import Start, changed
-from hypnobeat.studies.base import Result, Variant
-from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.staging import report
 from hypnobeat.studies.staging.settings import ABLATIONS, StagingSettings
 from hypnobeat.studies.staging.study import MIN_SUBJECTS
@@ -22,12 +22,12 @@ from hypnobeat.studies.staging.validation import FEATURES, HeldOut, builtin_stag
 _CURVE_SHARES = (1 / 8, 1 / 4, 1 / 2)
 
 
-def run(data: StudyData, settings: StagingSettings) -> Result:
+def run(data: CohortData, settings: StagingSettings) -> Result:
     start = Start.choose("staging", data, settings.adapt, changed(settings, "networks", "steps", "trees", "ablations"))
     return start.told_in(_validated(data, settings.model_copy(update={"adapt": start.is_builtin})))
 
 
-def _validated(everything: StudyData, settings: StagingSettings) -> Result:
+def _validated(everything: CohortData, settings: StagingSettings) -> Result:
     usable = np.array(everything.map(can_be_learnt, FEATURES, "Staged epochs"))
     data, seed = everything.select(usable), settings.seed
     data.require_subjects(MIN_SUBJECTS, "staging", "whose staged epochs have enough beats")
@@ -82,7 +82,7 @@ def _subjects(subjects: pd.Series, masks: Sequence[np.ndarray]) -> int:
     return round(np.mean([subjects[mask].nunique() for mask in masks]))
 
 
-def _cohort_splits(data: StudyData) -> tuple[np.ndarray, list[np.ndarray]]:
+def _cohort_splits(data: CohortData) -> tuple[np.ndarray, list[np.ndarray]]:
     """Each night's cohort as a number, and for each cohort the nights of all other people, if all have some."""
     names, cohort = np.unique(data.nights["cohort"].to_numpy(str), return_inverse=True)
     subjects = data.nights["subject"]

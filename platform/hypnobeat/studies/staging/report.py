@@ -10,9 +10,9 @@ from hypnobeat.evaluation import scores
 from hypnobeat.evaluation.plots import confusion_figure, limits_of_agreement
 from hypnobeat.evaluation.tables import score_table
 from hypnobeat.models.staging.inputs import REACH_EPOCHS
+from hypnobeat.results.result import Exhibit
 from hypnobeat.sleep.architecture import ARCHITECTURE
 from hypnobeat.sleep.stages import CLASS_NAMES
-from hypnobeat.studies.base import Exhibit
 from hypnobeat.studies.staging import figures
 from hypnobeat.studies.staging.validation import HeldOut, subgroups
 

@@ -20,11 +20,11 @@ from hypnobeat.models.staging.model import Stager, merged
 from hypnobeat.models.staging.settings import Recipe
 from hypnobeat.models.staging.training import StagedNight, train_stagers
 from hypnobeat.night import Beats
+from hypnobeat.results.data import CohortData
 from hypnobeat.schema import Flag, Values
 from hypnobeat.sleep.architecture import sleep_architecture
 from hypnobeat.sleep.stages import stage_classes
 from hypnobeat.store.rows import StoredRecord
-from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.staging.settings import StagingSettings
 
 FEATURES = Stager.feature_sets
@@ -61,7 +61,7 @@ def can_be_learnt(night: StoredRecord, features: list[StoredRecord]) -> bool:
 
 
 def train(
-    data: StudyData, masks: Sequence[np.ndarray], settings: StagingSettings, recipe: Recipe
+    data: CohortData, masks: Sequence[np.ndarray], settings: StagingSettings, recipe: Recipe
 ) -> list[tuple[Stager, int]]:
     """A stager for each mask of training nights, and how many of them it learnt from."""
     subjects, epochs, most = data.nights["subject"], data.nights["n_staged"], settings.max_training_epochs
@@ -80,7 +80,7 @@ def builtin_stager() -> Stager:
 
 
 def score_nights(
-    data: StudyData, stagers: Sequence[Stager], tested_by: np.ndarray, disturbed_nights: int, seed: int
+    data: CohortData, stagers: Sequence[Stager], tested_by: np.ndarray, disturbed_nights: int, seed: int
 ) -> list[NightScore]:
     """Score each night with the stager at position `tested_by[night]`."""
     disturbed = set(np.linspace(0, tested_by.size - 1, min(disturbed_nights, tested_by.size)).round().tolist())

@@ -1,13 +1,14 @@
 """Running `transitions`."""
 
 from hypnobeat.errors import MissingLabelsError
-from hypnobeat.studies.base import Result, has_bed_times, is_staged
-from hypnobeat.studies.data import StudyData
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Result
+from hypnobeat.studies.base import has_bed_times, is_staged
 from hypnobeat.studies.transitions import bed_times, report, segments
 from hypnobeat.studies.transitions.settings import TransitionsSettings, segment_set
 
 
-def run(data: StudyData, settings: TransitionsSettings) -> Result:
+def run(data: CohortData, settings: TransitionsSettings) -> Result:
     nights, frame = data.nights, data.frame(segment_set(settings))
     frame["subject"] = nights["subject"].to_numpy()[frame["night"]]
     measured = frame.loc[frame["sampen"].notna(), "night"].unique()

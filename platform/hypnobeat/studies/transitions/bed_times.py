@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hypnobeat.evaluation.scores import bootstrap_mean, p_text
-from hypnobeat.studies.base import Exhibit, Result
+from hypnobeat.results.result import Exhibit, Result
 from hypnobeat.studies.transitions import figures, validation
 
 _EVENTS = {"onset": ("bed_time", "Going to bed"), "offset": ("rise_time", "Rising")}

@@ -5,9 +5,9 @@ import pandas as pd
 
 from hypnobeat.evaluation.scores import Estimate, bootstrap_mean, p_text
 from hypnobeat.evaluation.tables import mean_and_sd
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Exhibit, Result
 from hypnobeat.schema import Scored
-from hypnobeat.studies.base import Exhibit, Result
-from hypnobeat.studies.data import StudyData
 from hypnobeat.studies.transitions import figures, published as paper, validation
 from hypnobeat.studies.transitions.features import SLEEP, CleanedNight
 from hypnobeat.studies.transitions.settings import TransitionsSettings, change_set
@@ -27,7 +27,7 @@ def drop(episodes: pd.DataFrame, measure: str, point: str) -> pd.Series:
     return episodes[f"{measure}_before_{point}"] - episodes[f"{measure}_after_{point}"]
 
 
-def analyse(data: StudyData, settings: TransitionsSettings) -> Result:
+def analyse(data: CohortData, settings: TransitionsSettings) -> Result:
     episodes = data.frame(change_set(settings))
     episodes = episodes.assign(
         subject=data.nights["subject"].to_numpy()[episodes["night"]],
@@ -183,7 +183,7 @@ def _by_stage(wakings: pd.DataFrame, settings: TransitionsSettings) -> pd.DataFr
 
 
 def _examples(
-    data: StudyData, wakings: pd.DataFrame, settings: TransitionsSettings
+    data: CohortData, wakings: pd.DataFrame, settings: TransitionsSettings
 ) -> dict[str, tuple[CleanedNight, pd.Series]]:
     examples = {}
     ranked = wakings.loc[drop(wakings, "sampen", "searched").dropna().sort_values(kind="stable").index]

@@ -5,8 +5,8 @@ import pandas as pd
 
 from hypnobeat.evaluation.scores import p_text
 from hypnobeat.evaluation.tables import mean_and_sd
+from hypnobeat.results.result import Exhibit, Result
 from hypnobeat.schema import Scored
-from hypnobeat.studies.base import Exhibit, Result
 from hypnobeat.studies.transitions import figures, published as paper
 from hypnobeat.studies.transitions.features import SLEEP
 from hypnobeat.studies.transitions.validation import Groups

@@ -5,8 +5,9 @@ import time
 import pandas as pd
 from hypnobeat.models.tally.model import AlwaysAsleep
 
+from hypnobeat.results.result import Exhibit, Result, Variant
 from hypnobeat.settings import SeededSettings
-from hypnobeat.studies.base import Exhibit, Result, Study, Variant
+from hypnobeat.studies.base import Study
 
 
 class TallySettings(SeededSettings):

@@ -1,4 +1,4 @@
-"""Keeping a result: on disk first, and then as a run in MLflow."""
+"""The result of a study or a comparison: saved on disk first, and then logged as a run in MLflow."""
 
 import hashlib
 import time
@@ -12,11 +12,11 @@ from filelock import FileLock, Timeout
 
 from hypnobeat.cluster import Cluster
 from hypnobeat.console import say
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Result
+from hypnobeat.results.saved import ResultInputs, SavedResult, save_result
 from hypnobeat.settings import digest
 from hypnobeat.steps.champion import choose_champion
-from hypnobeat.studies.base import Result
-from hypnobeat.studies.data import StudyData
-from hypnobeat.studies.saved import COMPARISON, ResultInputs, SavedResult, save_result
 from hypnobeat.tracking import registry, runs
 from hypnobeat.tracking.client import connect
 from hypnobeat.turns import pause
@@ -26,7 +26,7 @@ _LOCK_POLL_S = 0.2
 
 
 @dataclass(frozen=True)
-class StudyRun:
+class TrackedResult:
     result: SavedResult
     reused: bool
     failed: Mapping[str, str] = field(default_factory=dict)
@@ -37,23 +37,26 @@ def result_folder(workspace: Workspace, inputs: ResultInputs) -> Path:
     return workspace.results / inputs.study / digest(list(inputs.cohorts), inputs.settings)
 
 
-def keep_result(
+def compute_or_reuse(
     workspace: Workspace,
     cluster: Cluster,
     inputs: ResultInputs,
     title: str,
-    data: StudyData,
+    data: CohortData,
     compute: Callable[[], Result],
     *,
+    name: str,
     excluded: Mapping[str, str] | None = None,
     rests_on_simulation: bool = False,
     rests_on_subjects: Sequence[str] = (),
     registers: bool = False,
     force: bool = False,
-) -> StudyRun:
-    """Compute the result, unless one with the same inputs is there. It rests on what the models that it uses do."""
+) -> TrackedResult:
+    """Compute the result, unless one with the same inputs is there. Messages call it `name`.
+
+    `rests_on_simulation` and `rests_on_subjects` tell of the models that it uses.
+    """
     folder = result_folder(workspace, inputs)
-    name = f"Comparison of {title}" if inputs.study == COMPARISON else f"Study {inputs.study}"
     with _locked(folder):
         saved = None if force else SavedResult.read(folder)
         reused = saved is not None and saved.inputs == inputs
@@ -67,7 +70,7 @@ def keep_result(
                 saved = save_result(folder, compute(), data, known)
         _track(workspace, cluster, saved, folder, registers)
     say(f"{name}: {'up to date' if reused else 'done'}, MLflow run {saved.run_id}")
-    return StudyRun(saved, reused)
+    return TrackedResult(saved, reused)
 
 
 @contextmanager

@@ -16,15 +16,15 @@ from pydantic import BaseModel
 from hypnobeat.beats.pulse import has_beats
 from hypnobeat.errors import InputError
 from hypnobeat.evaluation.tables import table_cells
-from hypnobeat.exports import replacing, spreadsheet_safe, write_csv
+from hypnobeat.output import replacing, spreadsheet_safe, write_csv
+from hypnobeat.results.data import CohortData
+from hypnobeat.results.result import Exhibit, Result, Variant
 from hypnobeat.schema import Values
 from hypnobeat.settings import digest
 from hypnobeat.store.people import SameNames
-from hypnobeat.studies.base import Exhibit, Result, Variant
-from hypnobeat.studies.data import StudyData
 
 COMPARISON = "compare"
-"""A comparison is saved as a study of this name."""
+"""What a comparison has in `ResultInputs.study`, and so the name of its folder and of its MLflow experiment."""
 
 _FILE = "result.json"
 _MAX_ROWS_SHOWN = 200
@@ -45,6 +45,10 @@ class ResultInputs(BaseModel):
     models: dict[str, str]
     """The registered models that it used, each with the run that made it."""
     same_names: SameNames = "auto"
+
+    @property
+    def is_comparison(self) -> bool:
+        return self.study == COMPARISON
 
 
 class SavedExhibit(BaseModel):
@@ -101,6 +105,16 @@ class SavedResult(BaseModel):
         """All subjects that it rests on."""
         return {*self.subjects, *self.other_names, *self.model_subjects}
 
+    @property
+    def run_name(self) -> str:
+        """A study's runs differ by their cohorts, and comparisons also by what they compare."""
+        name = " + ".join(self.inputs.cohorts)
+        if self.simulated:
+            name += " (simulated)"
+        if self.inputs.is_comparison:
+            name += f": {self.title}"
+        return name
+
     def write(self, folder: Path) -> None:
         with replacing(folder / _FILE) as partial:
             partial.write_text(self.model_dump_json(indent=1), encoding="utf-8")
@@ -123,12 +137,12 @@ def results_of(results: Path, cohort: str) -> list[tuple[Path, SavedResult]]:
         inputs = saved.inputs
         if cohort in inputs.cohorts:
             # Every comparison that was tried stays in sight, so that the last does not pass for the only one.
-            question = (inputs.settings["by"], digest(inputs.settings)) if inputs.study == COMPARISON else ()
+            question = (inputs.settings["by"], digest(inputs.settings)) if inputs.is_comparison else ()
             newest[inputs.study, question, *inputs.cohorts] = folder, saved
     return [newest[key] for key in sorted(newest)]
 
 
-def save_result(folder: Path, result: Result, data: StudyData, known: Mapping[str, Any]) -> SavedResult:
+def save_result(folder: Path, result: Result, data: CohortData, known: Mapping[str, Any]) -> SavedResult:
     """Replace what is in `folder`. `known` has the fields that do not come from the result.
 
     The index is written last, so a folder without one holds no result.

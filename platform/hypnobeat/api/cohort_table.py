@@ -7,7 +7,7 @@ import pandas as pd
 
 from hypnobeat.api.cohorts import open_cohort
 from hypnobeat.api.frames import frames
-from hypnobeat.exports import table_writer
+from hypnobeat.output import table_writer
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.workspace import Workspace
 

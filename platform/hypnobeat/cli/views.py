@@ -118,12 +118,12 @@ def export(variables: str | None, out: Path, **choices: Any) -> None:
     """Write cohorts as one Parquet or CSV table."""
     import warnings
 
-    from hypnobeat.api import export as step
+    from hypnobeat.api import cohort_table
 
     names = variables.replace(",", " ").split() if variables else None
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", message=".*lack current features")
-        records = step.export(out=out, variables=names, **choices)
+        records = cohort_table.export(out=out, variables=names, **choices)
     for warning in caught:
         say(f"Warning: {warning.message}")
     say(f"Wrote {records:,} records to {out}")

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from hypnobeat.features.base import FeatureSet
+from hypnobeat.results.feature_sets import stored_feature_set
 from hypnobeat.settings import digest
 from hypnobeat.store.rows import StoredRecord
 from hypnobeat.store.table import Table
-from hypnobeat.studies.catalog import stored_feature_set
 
 
 def prediction_inputs(

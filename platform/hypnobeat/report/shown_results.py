@@ -13,7 +13,7 @@ from hypnobeat.evaluation.scores import Estimate
 from hypnobeat.models.builtin import BUILTIN
 from hypnobeat.report.images import data_url
 from hypnobeat.report.reasons import by_reason
-from hypnobeat.studies.saved import COMPARISON, SavedResult
+from hypnobeat.results.saved import SavedResult
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,12 @@ def stagers(results: Sequence[ShownResult]) -> pd.DataFrame:
 def groups(results: Sequence[ShownResult]) -> dict[str, list[dict[str, Any]]]:
     grouped: dict[str, list[dict[str, Any]]] = {"Comparisons": [], "Models": [], "Papers": []}
     for shown in sorted(results, key=lambda shown: shown.saved.inputs.study != "staging"):
-        study = shown.saved.inputs.study
-        title = "Comparisons" if study == COMPARISON else "Models" if study in BUILTIN else "Papers"
+        if shown.saved.inputs.is_comparison:
+            title = "Comparisons"
+        elif shown.saved.inputs.study in BUILTIN:
+            title = "Models"
+        else:
+            title = "Papers"
         grouped[title].append(_study(shown))
     return {title: studies for title, studies in grouped.items() if studies}
 

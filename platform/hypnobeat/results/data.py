@@ -23,7 +23,7 @@ R = TypeVar("R")
 
 
 @dataclass(frozen=True)
-class StudyData:
+class CohortData:
     """Nights of one or more cohorts. Series stay in the store until they are asked for."""
 
     nights: pd.DataFrame
