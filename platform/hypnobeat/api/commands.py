@@ -37,6 +37,7 @@ class StudyResult:
     simulated: bool
     stale: str
     run_id: str
+    methods: str = ""
 
 
 def ingest(
@@ -203,7 +204,7 @@ def compare(
     -------
     A row for each `feature`, `stage` and `term`, with the `estimate` and the `effect_size`, their 95 % intervals,
     `p`, and `q`, which controls false discoveries. docs/compare.md has the method. It is also logged to MLflow.
-    The frame's `attrs` hold the `summary`, the `design` and the `warnings`.
+    The frame's `attrs` hold the `summary`, the `methods`, the `design` and the `warnings`.
 
     Examples
     --------
@@ -218,7 +219,7 @@ def compare(
     settings = Comparison.parse(given | ({"features": _listed(features)} if features else {}), "compare")
     with _cluster(place := Workspace.locate(workspace), workers) as cluster:
         table, run = step.compare(place, cluster, _all_listed(cohorts), settings, same_names)
-    table.attrs |= run.result.model_dump(include={"summary", "warnings", "simulated", "run_id"})
+    table.attrs |= run.result.model_dump(include={"summary", "methods", "warnings", "simulated", "run_id"})
     return table
 
 
@@ -242,7 +243,8 @@ def run_study(
 
     Returns
     -------
-    The `summary`, `metrics`, `tables` and `figures`, whether it rests on `simulated` nights, and its `run_id`.
+    The `summary`, `methods`, `metrics`, `tables` and `figures`, whether it rests on `simulated` nights, and its
+    `run_id`.
 
     Examples
     --------
@@ -285,7 +287,9 @@ def _opened(workspace: Workspace, folder: Path, saved: SavedResult) -> StudyResu
     }
     figures = {path.stem: path for path in files if path.suffix == ".png"}
     stale = why_stale(workspace, saved)
-    return StudyResult(saved.summary, saved.metrics, tables, figures, saved.simulated, stale, saved.run_id)
+    return StudyResult(
+        saved.summary, saved.metrics, tables, figures, saved.simulated, stale, saved.run_id, saved.methods
+    )
 
 
 def _cluster(workspace: Workspace, workers: int | None) -> Cluster:

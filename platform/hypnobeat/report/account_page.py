@@ -91,7 +91,7 @@ def commonest_problem(nights: Sequence[ListedNight]) -> str:
     return problems.most_common(1)[0][0] if problems else ""
 
 
-def render_account(name: str, nights: Sequence[ListedNight], warnings: Sequence[str]) -> str:
+def render_account(name: str, nights: Sequence[ListedNight], warnings: Sequence[str], methods: str) -> str:
     trusted = [night for night in nights if night.has_period and not night.doubt]
     found_from = {night.signal for night in nights if night.has_period and night.is_found}
     unstaged = [night for night in nights if night.has_period and night.problem]
@@ -111,6 +111,7 @@ def render_account(name: str, nights: Sequence[ListedNight], warnings: Sequence[
         chart=_chart(nights),
         headings=headings,
         rows=rows,
+        methods=methods,
     )
 
 

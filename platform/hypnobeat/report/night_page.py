@@ -9,12 +9,12 @@ import numpy as np
 
 from hypnobeat.beats.heart_rate import Signal
 from hypnobeat.beats.pulse import epoch_pulse, has_beats
-from hypnobeat.models.builtin import builtin_card
 from hypnobeat.models.expectations import Expectations
 from hypnobeat.models.staging.totals import expected_staging, told_measures
 from hypnobeat.report.analysis import Analysis, PeriodFindings
 from hypnobeat.report.html import fill
 from hypnobeat.report.night_charts import minutes_of, overview_chart, period_chart
+from hypnobeat.report.night_methods import AnalyzeMethods
 from hypnobeat.report.wording import (
     MEASURE_NAMES,
     clock_text,
@@ -62,9 +62,8 @@ def render_night(name: str, analysis: Analysis, warnings: Sequence[str] = ()) ->
         overview=None if analysis.findings[0].period.epochs == whole else overview_chart(analysis),
         periods=[_period(analysis, findings) for findings in analysis.findings],
         search=search_text(signal),
+        methods=str(AnalyzeMethods([analysis])),
         ahi_scores=Expectations.builtin().ahi,
-        stager=builtin_card("staging"),
-        detector=builtin_card("apnea-minutes"),
     )
 
 

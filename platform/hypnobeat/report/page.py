@@ -13,7 +13,9 @@ from hypnobeat.report.html import fill_in_parts
 from hypnobeat.report.images import data_url
 from hypnobeat.report.reasons import by_reason
 from hypnobeat.report.shown_results import ShownResult, groups, stagers
+from hypnobeat.results import methods
 from hypnobeat.results.data import CohortData
+from hypnobeat.results.stored_methods import signals_and_cleaning
 from hypnobeat.store.rows import reading_warnings
 
 _SCRIPTS = ("night_view.js", "report.js")
@@ -56,6 +58,22 @@ def render(
         groups=groups(results),
         stagers=table_cells(side_by_side) if len(side_by_side) > 1 else None,
         listed=table_cells(cohort.night_table(nights)),
+        methods=_methods(gathered, data, len(lost)),
         packed=gathered.packed,
         scripts={base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(): script for script in scripts},
+    )
+
+
+def _methods(gathered: Gathered, data: CohortData, lost: int) -> str:
+    repeats = len(gathered.nights) - len(gathered.once)
+    reasons = [*(["its files failed or are missing"] * lost), *(["it repeats another night"] * repeats)]
+    doubted = findings.left_out(gathered.once)
+    return methods.paragraph(
+        signals_and_cleaning(data.records),
+        "Scored labels were used wherever a night had them.",
+        *map(methods.stored_model, gathered.models.values()),
+        methods.RHYTHM,
+        methods.hrv() if gathered.nights["n_beats"].any() else "",
+        methods.exclusions(reasons, len(gathered.nights) + lost),
+        f"For a doubt, the summaries also left out {doubted}." if doubted else "",
     )

@@ -46,6 +46,8 @@ class Result:
     """What a user of the model should know."""
     warnings: Sequence[str] = ()
     """Doubts about the finding."""
+    methods: str = ""
+    """A paragraph that a paper can quote."""
     excluded: Mapping[int, str] = field(default_factory=dict)
     """Nights that the study left out, by their number in `CohortData.nights`, each with the reason."""
     held_out: Mapping[str, np.ndarray] = field(default_factory=dict)

@@ -26,6 +26,7 @@ from hypnobeat.store.people import SameNames
 COMPARISON = "compare"
 """What a comparison has in `ResultInputs.study`, and so the name of its folder and of its MLflow experiment."""
 
+METHODS_FILE = "methods.txt"
 _FILE = "result.json"
 _MAX_ROWS_SHOWN = 200
 
@@ -78,6 +79,8 @@ class SavedResult(BaseModel):
     variants: list[Variant]
     weaknesses: list[str]
     warnings: list[str] = []
+    methods: str = ""
+    """A paragraph that a paper can quote. Earlier releases wrote none."""
     other_names: list[str] = []
     """The stored names of those who are in `subjects` under another, such as a relative's."""
     fingerprints: list[str] = []
@@ -153,6 +156,7 @@ def save_result(folder: Path, result: Result, data: CohortData, known: Mapping[s
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
         exhibits = [_save_exhibit(exhibit, folder) for exhibit in result.exhibits]
+        (folder / METHODS_FILE).write_text(result.methods + "\n", encoding="utf-8")
         if result.model is not None:
             (folder / "model").mkdir()
             result.model.save(folder / "model")
@@ -169,6 +173,7 @@ def save_result(folder: Path, result: Result, data: CohortData, known: Mapping[s
         subjects=sorted(set(used["subject"])),
         other_names=sorted({data.records[night]["subject"] for night in used.index} - set(used["subject"])),
         warnings=list(result.warnings),
+        methods=result.methods,
         inherited=list(result.inherited),
         kinds=sorted({recording_kind(data.records[night]) for night in used.index}),
         fingerprints=sorted({data.records[night].row.fingerprint for night in used.index}),

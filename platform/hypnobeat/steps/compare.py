@@ -14,8 +14,10 @@ from hypnobeat.comparisons.settings import SLEEP_MEASURES, Comparison
 from hypnobeat.comparisons.statistics import effects
 from hypnobeat.console import say, warn
 from hypnobeat.errors import HypnobeatError, MissingLabelsError
+from hypnobeat.results import methods
 from hypnobeat.results.data import CohortData
 from hypnobeat.results.result import Result
+from hypnobeat.results.stored_methods import signals_and_cleaning
 from hypnobeat.steps.hrv import current_hrv, hrv_frame, update_hrv
 from hypnobeat.steps.staleness import comparison_inputs
 from hypnobeat.steps.totals import night_totals
@@ -72,7 +74,17 @@ def compare(
 
     def result() -> Result:
         found = report.result(table, design, settings, predicted, left_out | design.left_out)
-        return replace(found, summary="\n\n".join([found.summary, *people.notes]), warnings=warnings)
+        paragraph = methods.paragraph(
+            signals_and_cleaning([data.records[night] for night in design.person.index]),
+            *dict.fromkeys(methods.stored_model(stager) for stager in stagers if stager),
+            methods.RHYTHM,
+            methods.hrv(settings.bands) if set(settings.features) - SLEEP_MEASURES.keys() else "",
+            f"The comparison was of {settings.title}, and effects were estimated {design.method}.",
+            methods.STATISTICS,
+            methods.exclusions((left_out | design.left_out).values(), len(nights)),
+        )
+        summary = "\n\n".join([found.summary, *people.notes])
+        return replace(found, summary=summary, warnings=warnings, methods=paragraph)
 
     run = compute_or_reuse(
         workspace,

@@ -11,10 +11,12 @@ from hypnobeat.cluster import Cluster
 from hypnobeat.console import say, warn
 from hypnobeat.errors import MissingLabelsError
 from hypnobeat.features.window_features import WindowFeatures
+from hypnobeat.results import methods
 from hypnobeat.results.data import CohortData
 from hypnobeat.results.result import Result
 from hypnobeat.results.saved import night_label
-from hypnobeat.settings import SeededSettings
+from hypnobeat.results.stored_methods import signals_and_cleaning
+from hypnobeat.settings import SeededSettings, dotted
 from hypnobeat.steps.features import compute_features
 from hypnobeat.steps.models import BUILT_IN, model_for_study
 from hypnobeat.steps.staleness import needed_features, study_inputs
@@ -24,9 +26,8 @@ from hypnobeat.store.copies import originals
 from hypnobeat.store.people import SameNames
 from hypnobeat.studies.base import Study
 from hypnobeat.studies.catalog import find_study
+from hypnobeat.tracking.registry import Registered
 from hypnobeat.workspace import Workspace
-
-_COPY = "it is the same night as"
 
 
 def run_study(
@@ -47,8 +48,9 @@ def run_study(
     _require_labels(study, settings, stored.nights.assign(subject=stored.people(same_names).family), cohorts)
     choices = [model_for_study(workspace, model, stored.records) for model in study.uses_models(settings)]
     models = [used for used, _ in choices]
-    for note in (note for used, note in choices if used.version == BUILT_IN):
-        say(note)
+    for used, note in choices:
+        if used.version == BUILT_IN:
+            say(note)
     feature_sets = needed_features(study, settings, models)
     failed: dict[str, str] = {}
     for cohort in cohorts:
@@ -59,7 +61,10 @@ def run_study(
     cohorts = [cohort.snapshot() for cohort in cohorts]
     inputs = study_inputs(study, settings, cohorts, models, same_names)
     everything = CohortData.load(cohorts, feature_sets, cluster)
-    nights, reasons = everything.nights, _reasons_to_leave_out(study, settings, everything)
+    nights = everything.nights
+    unusable = _unusable_nights(study, settings, everything)
+    copies = _copies(everything, unusable)
+    reasons = unusable | copies
     people = everything.people(same_names)
     nights["subject"] = people.family
     data = replace(everything.select(~nights.index.isin(reasons)), models={used.name: used.model for used in models})
@@ -67,13 +72,18 @@ def run_study(
     notes = [*people.notes, *_note_on_relatives(people.person.drop(list(reasons)), data.nights["subject"])]
     for note in notes:
         say(note)
-    if copies := sum(reason.startswith(_COPY) for reason in reasons.values()):
-        say(f"Left out of {name}, since they repeat other nights under other names: {copies}")
+    if copies:
+        say(f"Left out of {name}, since they repeat other nights under other names: {len(copies)}")
 
     def result() -> Result:
         found = study.run(data, settings)
-        summary = "\n\n".join([found.summary, *notes])
-        return replace(found, summary=summary, warnings=[*found.warnings, *people.warnings])
+        left_out = [*unusable.values(), *("it repeats another night" for _ in copies), *found.excluded.values()]
+        return replace(
+            found,
+            summary="\n\n".join([found.summary, *notes]),
+            warnings=[*found.warnings, *people.warnings],
+            methods=_methods(study, settings, data, models, methods.exclusions(left_out, len(nights))),
+        )
 
     run = compute_or_reuse(
         workspace,
@@ -96,6 +106,21 @@ def run_study(
     return replace(run, failed=failed)
 
 
+def _methods(
+    study: Study, settings: SeededSettings, data: CohortData, models: Sequence[Registered], exclusions: str
+) -> str:
+    after = f", after {study.paper}" if study.paper else ""
+    listed = ", ".join(f"{name}={value}" for name, value in dotted(settings.as_json()))
+    return methods.paragraph(
+        f"Its study {study.name} (version {study.version}{after}) ran on "
+        f"{' and '.join(data.nights['cohort'].unique())}, with the settings {listed}.",
+        signals_and_cleaning(data.records),
+        methods.features(study.feature_sets(settings)),
+        *(methods.model(used.name, used.version, used.run_id, list(used.card.inputs.cohorts)) for used in models),
+        exclusions,
+    )
+
+
 def _note_on_relatives(person: pd.Series, family: pd.Series) -> list[str]:
     if family.nunique() == person.nunique():
         return []
@@ -105,15 +130,22 @@ def _note_on_relatives(person: pd.Series, family: pd.Series) -> list[str]:
     ]
 
 
-def _reasons_to_leave_out(study: Study, settings: SeededSettings, data: CohortData) -> dict[int, str]:
+def _unusable_nights(study: Study, settings: SeededSettings, data: CohortData) -> dict[int, str]:
+    """Their numbers, each with the reason."""
     nights = data.nights
     reasons = dict.fromkeys(np.flatnonzero(~data.has_features).tolist(), "its features failed")
     reasons |= dict.fromkeys(nights.index[~study.usable(nights, settings)], "it has heart rate alone")
     reasons |= dict.fromkeys(nights.index[~study.eligible(nights, settings)], f"it lacks {study.needs}")
-    kept = [night for night in nights.index if night not in reasons]
+    return reasons
+
+
+def _copies(data: CohortData, unusable: Mapping[int, str]) -> dict[int, str]:
+    """The usable nights that repeat another, each with the reason to leave it out."""
+    nights, reasons = data.nights, {}
+    kept = [night for night in nights.index if night not in unusable]
     for night, original in zip(kept, originals([data.records[night] for night in kept]), strict=True):
         if kept[original] != night:
-            reasons[night] = f"{_COPY} {nights.at[kept[original], 'record']}"
+            reasons[night] = f"it is the same night as {nights.at[kept[original], 'record']}"
     return reasons
 
 

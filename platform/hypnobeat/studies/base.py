@@ -29,6 +29,8 @@ class Study:
     """Takes the settings, and gives what must be stored before it runs."""
     run: Callable[[CohortData, Any], Result]
     """Gets the eligible nights whose features could be computed."""
+    paper: str = ""
+    """The paper that it follows, if any."""
     needs_beats: bool = True
     """Whether nights of heart rate alone are left out."""
     registers: bool = False

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hypnobeat.results.saved import SavedResult
+from hypnobeat.results.saved import METHODS_FILE, SavedResult
 from hypnobeat.settings import dotted
 from hypnobeat.tracking.client import all_pages, is_database, is_missing
 from hypnobeat.workspace import Workspace
@@ -98,6 +98,8 @@ def start_run(client: "MlflowClient", workspace: Workspace, saved: SavedResult, 
     dataset = Dataset(saved.run_name[:400], inputs.data_digest, "hypnobeat", json.dumps(inputs.cohorts))
     client.log_inputs(run_id, [DatasetInput(dataset)])
     client.log_artifact(run_id, str(folder / "result.json"))
+    if saved.methods:
+        client.log_artifact(run_id, str(folder / METHODS_FILE))
     for exhibit in saved.exhibits:
         client.log_artifact(run_id, str(folder / exhibit.file), Path(exhibit.file).parent.name)
     for variant in saved.variants:

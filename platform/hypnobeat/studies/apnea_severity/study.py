@@ -9,6 +9,7 @@ MIN_SUBJECTS = 4
 STUDY = Study(
     name="apnea-severity",
     title="VD_fApEn and the severity of apnea (Li 2020)",
+    paper="Li et al., Entropy 22:915, 2020",
     version=1,
     settings=ApneaSeveritySettings,
     needs="an apnea-hypopnea index (ahi)",

@@ -6,6 +6,7 @@ from hypnobeat.studies.entropy_staging.settings import EntropyStagingSettings, f
 STUDY = Study(
     name="entropy-staging",
     title="Entropy by sleep stage (Yan 2022)",
+    paper="Yan et al., Entropy 24:379, 2022",
     version=2,
     settings=EntropyStagingSettings,
     needs="scored sleep stages",

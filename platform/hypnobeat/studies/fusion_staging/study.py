@@ -10,6 +10,7 @@ MIN_SUBJECTS = 4
 STUDY = Study(
     name="fusion-staging",
     title="Staging by fused recognisers and SVMs (Li 2023)",
+    paper="Li et al., Sensors 23:328, 2023",
     version=2,
     settings=FusionStagingSettings,
     needs="scored sleep stages",

@@ -9,6 +9,7 @@ MIN_SUBJECTS = 2
 STUDY = Study(
     name="sleep-onset",
     title="Shapelets and the onset of sleep (Zorko 2020)",
+    paper="Zorko et al., Front Physiol 10:1554, 2020",
     version=2,
     settings=SleepOnsetSettings,
     needs="scored sleep stages, or times of going to bed and rising",

@@ -9,6 +9,7 @@ MIN_OF_A_CLASS = 3
 STUDY = Study(
     name="sleep-quality",
     title="Sleep quality from predicted stages (Li 2023)",
+    paper="Li et al., Sensors 23:328, 2023",
     version=1,
     settings=SleepQualitySettings,
     needs="a sleep questionnaire, the Pittsburgh index or morning ratings",

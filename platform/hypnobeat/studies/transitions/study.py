@@ -6,6 +6,7 @@ from hypnobeat.studies.transitions.settings import TransitionsSettings, change_s
 STUDY = Study(
     name="transitions",
     title="Sample entropy at waking (Liang 2021)",
+    paper="Liang et al., Physiol Meas, 2021",
     version=1,
     settings=TransitionsSettings,
     needs="scored sleep stages, or times of going to bed and rising",
