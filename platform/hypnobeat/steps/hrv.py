@@ -152,7 +152,7 @@ def _measure(bands: Bands, inputs: tuple[StoredRecord, StoredRecord | None]) -> 
     night, predicted = inputs
     labels, source = stages_for_hrv(night, (lambda: predicted["prediction"]) if predicted else None)
     hrv = NightHrv(night.loaded(), list(night_measures()), bands=bands)
-    parts = (hrv.whole(), hrv.by_stage(labels), hrv.by_cycle(labels))
+    parts = hrv.all_tables(labels)
     values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     values["start_s"] = np.append(np.full(len(PARTS), np.nan), parts[2]["start_s"])
     known = {"stages": source or "predicted", "irregular_share": hrv.irregular_share}
