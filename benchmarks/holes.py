@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hypnobeat.api.night import as_values
-from hypnobeat.features.night_hrv import NightHrv
+from hypnobeat.hrv.night import NightHrv
 from hypnobeat.readers.formats import wfdb_files
 from hypnobeat.schema import Flag, Values
 from hypnobeat.sleep.periods import SleepPeriods

@@ -11,8 +11,8 @@ import hypnobeat
 from hypnobeat import schema
 from hypnobeat.cli.commands import hypnobeat as commands
 from hypnobeat.evaluation import scores
-from hypnobeat.features.declarations import declared_features
 from hypnobeat.features.window_features import ENTROPIES, LINEAR, WindowFeatures
+from hypnobeat.hrv.declarations import declared_features
 from hypnobeat.models.builtin import BUILTIN, builtin_card
 from hypnobeat.sleep.architecture import FIVE_CLASS_ARCHITECTURE
 from hypnobeat.studies.catalog import all_studies
@@ -38,11 +38,11 @@ def table(variables: Iterable[schema.Variable], *, with_dims: bool = True) -> It
 def window_section(title: str, names: tuple[str, ...]) -> Iterator[str]:
     yield f"\n## {title}\n"
     yield from table(WindowFeatures(features=names).variables[:-1], with_dims=False)
-    kernels = [kernel for kernel in dict.fromkeys(declared_features()[name][1] for name in names) if kernel.method]
+    groups = [group for group in dict.fromkeys(declared_features()[name][1] for name in names) if group.method]
     yield ""
-    for kernel in kernels:
-        first, *others = (f"`{feature.name}`" for feature in kernel.features)
-        yield f"- {first}{f' to {others[-1]}' if others else ''}: {kernel.method}."
+    for group in groups:
+        first, *others = (f"`{feature.name}`" for feature in group.features)
+        yield f"- {first}{f' to {others[-1]}' if others else ''}: {group.method}."
 
 
 def features() -> Iterator[str]:

@@ -7,8 +7,8 @@ import pytest
 
 from hypnobeat.beats import detection, night_values
 from hypnobeat.beats.cleaning import Cleaning
+from hypnobeat.beats.grid import grid_step
 from hypnobeat.errors import InputError
-from hypnobeat.hrv.grid import grid_step
 from hypnobeat.night import Ecg, Night
 from hypnobeat.readers.cohorts.catalog import ADAPTERS
 from hypnobeat.schema import Flag

@@ -6,7 +6,7 @@ import hypnobeat
 from hypnobeat.beats.cleaning import Cleaning, NightCleaning, flag_intervals
 from hypnobeat.beats.correction import corrected
 from hypnobeat.beats.night_values import night_values
-from hypnobeat.features.night_hrv import NightHrv, night_measures
+from hypnobeat.hrv.night import NightHrv, night_measures
 from hypnobeat.readers.formats import wfdb_files
 from hypnobeat.schema import Flag
 from hypnobeat.simulator.physiology import simulate_night

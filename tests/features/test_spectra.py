@@ -6,10 +6,10 @@ import pytest
 
 import hypnobeat
 from hypnobeat.api.night import as_values
-from hypnobeat.features.night_hrv import NightHrv
 from hypnobeat.features.window_features import WindowFeatures
-from hypnobeat.features.windows import Windows
 from hypnobeat.hrv import holes
+from hypnobeat.hrv.night import NightHrv
+from hypnobeat.hrv.windows import Windows
 from hypnobeat.readers.formats import wfdb_files
 from hypnobeat.schema import Flag
 from hypnobeat.settings import digest

@@ -6,7 +6,7 @@ import hypnobeat
 from hypnobeat.beats.cleaning import Cleaning, NightCleaning
 from hypnobeat.beats.intervals import rr_intervals
 from hypnobeat.features.window_features import WindowFeatures
-from hypnobeat.features.windows import Windows
+from hypnobeat.hrv.windows import Windows
 from hypnobeat.night import Beats
 from hypnobeat.readers.formats import wfdb_files
 from hypnobeat.simulator.physiology import simulate_night

@@ -12,7 +12,7 @@ import pytest
 import hypnobeat
 from hypnobeat.evaluation.scores import confusion
 from hypnobeat.features.window_features import WindowFeatures
-from hypnobeat.features.windows import Windows
+from hypnobeat.hrv.windows import Windows
 from hypnobeat.models.base import Model, Prediction
 from hypnobeat.models.entropy_staging import model as entropy_model
 from hypnobeat.plotting import panels

@@ -38,7 +38,7 @@ def _stored_hrv(workspace: Workspace, cohorts: Sequence[str]) -> pd.DataFrame | 
     stored = [cohort for name in cohorts if (cohort := Cohort.stored(workspace, name)).derived_keys("hrv")]
     if not stored:
         return None
-    from hypnobeat.features.night_hrv import night_measures
+    from hypnobeat.hrv.night import night_measures
     from hypnobeat.steps.hrv import hrv_frame
 
     tall = pd.concat([hrv_frame(cohort, "part", list(night_measures())) for cohort in stored])

@@ -15,7 +15,7 @@ from hypnobeat.errors import HypnobeatError
 from hypnobeat.features.base import FeatureSet
 from hypnobeat.features.staleness import rows_as_computed
 from hypnobeat.features.window_features import WindowFeatures
-from hypnobeat.features.windows import Windows
+from hypnobeat.hrv.windows import Windows
 from hypnobeat.results.feature_sets import stored_feature_set
 from hypnobeat.results.predictions import current_predictions
 from hypnobeat.schema import EPOCH_S, minutes_in

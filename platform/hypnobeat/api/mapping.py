@@ -12,7 +12,7 @@ import xarray as xr
 from hypnobeat.api.datasets import without_padding
 from hypnobeat.api.frames import record_blocks, with_record_dim
 from hypnobeat.errors import HypnobeatError, describe
-from hypnobeat.features.windows import Windows
+from hypnobeat.hrv.windows import Windows
 from hypnobeat.store.lazy import RECORDS_PER_BLOCK
 
 _INTERVALS = ["beat_time", "rr", "rr_flag"]

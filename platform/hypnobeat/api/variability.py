@@ -9,8 +9,8 @@ import pandas as pd
 
 from hypnobeat.api.night import NightLike, as_values
 from hypnobeat.errors import HypnobeatError
-from hypnobeat.features.bands import Bands
-from hypnobeat.features.night_hrv import NightHrv, night_measures, stages_for_hrv
+from hypnobeat.hrv.bands import Bands
+from hypnobeat.hrv.night import NightHrv, night_measures, stages_for_hrv
 from hypnobeat.models.builtin import builtin_model
 from hypnobeat.settings import suggest
 from hypnobeat.sleep.stages import CLASS_NAMES

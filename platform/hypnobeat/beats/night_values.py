@@ -9,12 +9,12 @@ import numpy as np
 from hypnobeat import schema
 from hypnobeat.beats.cleaning import Cleaning, flag_intervals
 from hypnobeat.beats.ectopy import ectopic_share
+from hypnobeat.beats.grid import grid_step
 from hypnobeat.beats.intervals import measured_intervals
 from hypnobeat.beats.morphology import ectopic_beats
 from hypnobeat.beats.prematurity import premature_beats
 from hypnobeat.beats.rhythm import irregular_epochs, irregular_share
 from hypnobeat.errors import InputError
-from hypnobeat.hrv.grid import grid_step
 from hypnobeat.night import Account, Attributes, Beats, Ecg, HeartRate, Night
 from hypnobeat.readers.formats.waveforms import is_noise
 from hypnobeat.schema import EPOCH_S, Flag

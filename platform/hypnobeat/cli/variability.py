@@ -37,8 +37,8 @@ def hrv(
 
     Stages are the scored ones, else predicted; the column `stages` says which.
     """
-    from hypnobeat.features.bands import Bands
-    from hypnobeat.features.night_hrv import night_measures
+    from hypnobeat.hrv.bands import Bands
+    from hypnobeat.hrv.night import night_measures
     from hypnobeat.output import table_writer
     from hypnobeat.steps.hrv import hrv_frame, update_hrv
     from hypnobeat.store.cohort import Cohort

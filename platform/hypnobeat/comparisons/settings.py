@@ -4,8 +4,8 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from hypnobeat.features.bands import STANDARD_BANDS, Bands
-from hypnobeat.features.night_hrv import night_measures
+from hypnobeat.hrv.bands import STANDARD_BANDS, Bands
+from hypnobeat.hrv.night import night_measures
 from hypnobeat.schema import attribute_name
 from hypnobeat.settings import Settings, suggest
 from hypnobeat.sleep.architecture import ARCHITECTURE

@@ -1,23 +1,21 @@
-"""The feature set that applies declared kernels to a night's windows."""
+"""The feature set that applies the declared HRV features to a night's windows."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from pydantic import Field, field_validator
 
-from hypnobeat.features.bands import Bands
 from hypnobeat.features.base import FeatureSet
-from hypnobeat.features.declarations import Feature, Kernel, declared_features
-from hypnobeat.features.measures import entropy, linear
-from hypnobeat.features.windows import Windows
 from hypnobeat.hrv import holes
-from hypnobeat.hrv.windowed import Windowed
+from hypnobeat.hrv.declarations import FeatureGroup, declared_features
+from hypnobeat.hrv.measures import entropy, linear
+from hypnobeat.hrv.measuring import features_in, groups_of, measured
+from hypnobeat.hrv.windows import Windows
 from hypnobeat.schema import Values, Variable
 from hypnobeat.settings import suggest
 
-ENTROPIES = tuple(feature.name for kernel in entropy.KERNELS for feature in kernel.features)
-LINEAR = tuple(feature.name for kernel in linear.KERNELS for feature in kernel.features)
+ENTROPIES = tuple(feature.name for group in entropy.GROUPS for feature in group.features)
+LINEAR = tuple(feature.name for group in linear.GROUPS for feature in group.features)
 
 
 class WindowFeatures(FeatureSet):
@@ -45,14 +43,14 @@ class WindowFeatures(FeatureSet):
 
     @property
     def provenance(self) -> dict[str, Any]:
-        return super().provenance | {"kernels": [self._described(kernel) for kernel in _kernels(self.features)]}
+        return super().provenance | {"kernels": [self._described(group) for group in groups_of(self.features)]}
 
-    def _described(self, kernel: Kernel) -> dict[str, Any]:
-        version, method = kernel.version, kernel.method
-        if kernel.spectral and self.windows.holes_are_filled:
+    def _described(self, group: FeatureGroup) -> dict[str, Any]:
+        version, method = group.version, group.method
+        if group.spectral and self.windows.holes_are_filled:
             version += holes.VERSION
             method = f"{self.windows.bands}; {holes.METHOD}; {method}"
-        return {"features": [feature.name for feature in kernel.features], "version": version, "method": method}
+        return {"features": [feature.name for feature in group.features], "version": version, "method": method}
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -69,26 +67,3 @@ class WindowFeatures(FeatureSet):
     def of_intervals(self, time: np.ndarray, rr: np.ndarray, flag: np.ndarray, epochs: int) -> dict[str, np.ndarray]:
         windows, coverage = self.windows.cut(time, rr, flag, epochs)
         return measured(windows, self.features, coverage >= self.windows.min_coverage) | {"coverage": coverage}
-
-
-def features_in(bands: Bands) -> dict[str, Feature]:
-    """All declared features, with meanings that name these bands."""
-    features = {name: feature for name, (feature, _) in declared_features().items()}
-    return features | {feature.name: feature for feature in linear.power_features(bands.hz)}
-
-
-def measured(windows: Windowed, names: Sequence[str], covered: np.ndarray) -> dict[str, np.ndarray]:
-    """The named features of each window. They are NaN where they are undefined, or the window is not `covered`."""
-    values = {name: np.full(covered.size, np.nan) for name in names}
-    for kernel in _kernels(names) if windows.x.size and covered.size else ():
-        enough = covered & (windows.stop - windows.start >= kernel.min_intervals)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            columns = kernel.compute(windows)
-        for feature, column in zip(kernel.features, columns, strict=True):
-            if feature.name in values:
-                values[feature.name] = np.where(enough & np.isfinite(column), column, np.nan)
-    return values
-
-
-def _kernels(names: Sequence[str]) -> list[Kernel]:
-    return list(dict.fromkeys(declared_features()[name][1] for name in names))

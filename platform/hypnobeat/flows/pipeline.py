@@ -14,8 +14,8 @@ from pydantic import Field, field_validator, model_validator
 
 from hypnobeat.comparisons.settings import Comparison
 from hypnobeat.errors import HypnobeatError, InputError
-from hypnobeat.features.bands import STANDARD_BANDS, Bands
 from hypnobeat.features.window_features import WindowFeatures
+from hypnobeat.hrv.bands import STANDARD_BANDS, Bands
 from hypnobeat.readers.cohorts.catalog import ADAPTERS
 from hypnobeat.readers.formats.tables.text import read_text
 from hypnobeat.settings import Settings, dotted, merged, suggest

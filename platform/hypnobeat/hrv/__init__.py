@@ -1,4 +1,4 @@
-"""Heart rate variability kernels: arrays in, numbers out."""
+"""Heart rate variability: the kernels, the declared measures, their windows and bands, and a whole night's tables."""
 
 from hypnobeat.hrv.entropy import (
     approximate_entropy,

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hypnobeat.hrv import breathing_rate, distances, grid, holes, matches, series, symbols
+from hypnobeat.beats import grid
+from hypnobeat.hrv import breathing_rate, distances, holes, matches, series, symbols
 from hypnobeat.hrv.multiscale import coarse_grained
 from hypnobeat.hrv.spectrum import STANDARD_BANDS_HZ, BandsHz, Resampled
 from hypnobeat.hrv.time_domain import time_domain

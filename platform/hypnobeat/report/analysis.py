@@ -10,8 +10,8 @@ import numpy as np
 
 from hypnobeat.beats.epoch_heart import EpochHeart
 from hypnobeat.evaluation import scores
-from hypnobeat.features.night_hrv import Columns
 from hypnobeat.features.window_features import LINEAR
+from hypnobeat.hrv.night import Columns
 from hypnobeat.models.base import Prediction
 from hypnobeat.schema import DAY_S
 from hypnobeat.sleep.periods import Period

@@ -10,8 +10,8 @@ from scipy import ndimage
 
 from hypnobeat.beats.heart_rate import Signal
 from hypnobeat.beats.pulse import epoch_pulse, has_beats
-from hypnobeat.features.night_hrv import WINDOW_EPOCHS, without_hrv
 from hypnobeat.features.window_features import WindowFeatures
+from hypnobeat.hrv.night import WINDOW_EPOCHS, without_hrv
 from hypnobeat.models.base import ROW_S, Model, Prediction, probability_names
 from hypnobeat.models.builtin import builtin_model
 from hypnobeat.models.staging.totals import ESTIMATES, staging_scores, told_measures

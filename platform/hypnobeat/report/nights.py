@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 from hypnobeat.beats.heart_rate import Signal, measuring_step
 from hypnobeat.beats.pulse import epoch_pulse, has_beats
-from hypnobeat.features.night_hrv import Columns, NightHrv, stages_for_hrv
+from hypnobeat.hrv.night import Columns, NightHrv, stages_for_hrv
 from hypnobeat.report.totals import sleep_totals
 from hypnobeat.schema import Flag, Stage, Values
 from hypnobeat.sleep.apnea import minute_labels

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from hypnobeat.beats.cleaning import Cleaning
-from hypnobeat.features.bands import STANDARD_BANDS, Bands
 from hypnobeat.features.base import FeatureSet
 from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.hrv import holes
+from hypnobeat.hrv.bands import STANDARD_BANDS, Bands
 from hypnobeat.version import __version__
 
 SOFTWARE = f"The recordings were analysed with Hypnobeat {__version__}."

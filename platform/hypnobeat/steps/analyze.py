@@ -14,7 +14,7 @@ from hypnobeat.beats.night_values import night_values
 from hypnobeat.console import progress
 from hypnobeat.errors import HypnobeatError, InputError
 from hypnobeat.features.base import FeatureSet
-from hypnobeat.features.night_hrv import NightHrv, stages_for_hrv
+from hypnobeat.hrv.night import NightHrv, stages_for_hrv
 from hypnobeat.models.base import Prediction
 from hypnobeat.models.builtin import builtin_model
 from hypnobeat.night import Ecg, Night

@@ -10,11 +10,11 @@ import pandas as pd
 
 from hypnobeat.cluster import Cluster
 from hypnobeat.console import say_doubts
-from hypnobeat.features.bands import STANDARD_BANDS, Bands
-from hypnobeat.features.declarations import declared_features
-from hypnobeat.features.night_hrv import SUPPORT, By, NightHrv, night_measures, stages_for_hrv
 from hypnobeat.features.window_features import WindowFeatures
-from hypnobeat.features.windows import Windows
+from hypnobeat.hrv.bands import STANDARD_BANDS, Bands
+from hypnobeat.hrv.declarations import declared_features
+from hypnobeat.hrv.night import SUPPORT, By, NightHrv, night_measures, stages_for_hrv
+from hypnobeat.hrv.windows import Windows
 from hypnobeat.results.predictions import current_predictions
 from hypnobeat.schema import Variable
 from hypnobeat.settings import digest

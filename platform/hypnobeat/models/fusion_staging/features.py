@@ -7,9 +7,9 @@ import numpy as np
 
 from hypnobeat.beats.cleaning import Cleaning
 from hypnobeat.features.base import FeatureSet
-from hypnobeat.features.windows import Windows
 from hypnobeat.hrv.breathing_rate import breathing_track
 from hypnobeat.hrv.regularity import window_sums
+from hypnobeat.hrv.windows import Windows
 from hypnobeat.jit import kernel
 from hypnobeat.schema import EPOCH_S, Values, Variable
 

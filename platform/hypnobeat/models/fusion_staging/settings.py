@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field
 
 from hypnobeat.beats.cleaning import Cleaning
 from hypnobeat.features.window_features import WindowFeatures
-from hypnobeat.features.windows import Windows
+from hypnobeat.hrv.windows import Windows
 from hypnobeat.models.fusion_staging.features import TABLE_1, RateContext
 from hypnobeat.settings import SeededSettings
 

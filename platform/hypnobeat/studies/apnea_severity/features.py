@@ -11,8 +11,8 @@ from pydantic import Field
 
 from hypnobeat.beats.cleaning import Cleaning, flag_intervals
 from hypnobeat.features.base import FeatureSet
-from hypnobeat.features.windows import Windows
 from hypnobeat.hrv.spline import resample
+from hypnobeat.hrv.windows import Windows
 from hypnobeat.schema import Flag, Values, Variable
 from hypnobeat.settings import Settings
 from hypnobeat.studies.apnea_severity.variance_entropy import WidthRule, fapen, vd_fapen

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from hypnobeat.beats.cleaning import Cleaning
 from hypnobeat.features.window_features import WindowFeatures
-from hypnobeat.features.windows import Windows
+from hypnobeat.hrv.windows import Windows
 from hypnobeat.settings import SeededSettings
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from hypnobeat.features.base import FeatureSet
-from hypnobeat.features.declarations import declared_features
+from hypnobeat.hrv.declarations import declared_features
 from hypnobeat.hrv.series import mean_and_variance, run_lengths
 from hypnobeat.hrv.windowed import Windowed
 from hypnobeat.jit import kernel

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hypnobeat.features.declarations import Feature, Kernel
-from hypnobeat.features.measures.linear import resolved, resolved_in_periodogram
 from hypnobeat.hrv import geometry, lomb, spectrum, turns
+from hypnobeat.hrv.declarations import Feature, FeatureGroup
+from hypnobeat.hrv.measures.linear import resolved, resolved_in_periodogram
 from hypnobeat.hrv.windowed import Windowed
 
 _MIN_INTERVALS = 20
@@ -23,8 +23,8 @@ def _lomb(windows: Windowed) -> list[np.ndarray]:
     return [vlf, lf, hf, lf / hf]
 
 
-KERNELS = (
-    Kernel(
+GROUPS = (
+    FeatureGroup(
         (
             Feature("pnn20", "%", "successive differences over 20 ms"),
             Feature("cvnn", "", "SDNN / mean RR"),
@@ -34,7 +34,7 @@ KERNELS = (
         _ratios,
         any_length=True,
     ),
-    Kernel(
+    FeatureGroup(
         (
             Feature("triangular_index", "", "number of intervals over the height of their histogram"),
             Feature("tinn", "ms", "base of the triangle that fits the histogram by least squares"),
@@ -45,7 +45,7 @@ KERNELS = (
         method=f"bins of 1/128 s from 0, and of {geometry.BAEVSKY_BIN_MS:g} ms for the stress index; no detrending",
         any_length=True,
     ),
-    Kernel(
+    FeatureGroup(
         tuple(
             Feature(f"{band}_peak", "Hz", f"frequency of the most power in {band.upper()}")
             for band in ("vlf", "lf", "hf")
@@ -55,7 +55,7 @@ KERNELS = (
         method="in the periodogram that gives the band powers",
         spectral=True,
     ),
-    Kernel(
+    FeatureGroup(
         (
             *(Feature(f"lomb_{band}", "ms²", f"{band.upper()} power by Lomb-Scargle") for band in ("vlf", "lf", "hf")),
             Feature("lomb_lf_hf", "", "LF / HF by Lomb-Scargle"),
@@ -65,7 +65,7 @@ KERNELS = (
         method=f"linear detrending, no taper and no interpolation; {lomb.OVERSAMPLING} times oversampled",
         spectral=True,
     ),
-    Kernel(
+    FeatureGroup(
         (
             Feature("dc", "ms", "deceleration capacity (Bauer 2006)"),
             Feature("ac", "ms", "acceleration capacity, which is negative"),
@@ -75,7 +75,7 @@ KERNELS = (
         method=f"anchors differ from the interval before by up to {100 * turns.LARGEST_ANCHOR_CHANGE:g} %",
         any_length=True,
     ),
-    Kernel(
+    FeatureGroup(
         (
             Feature("pip", "%", "fragmentation (Costa 2017): intervals at which the differences change sign"),
             Feature("ials", "", "inverse of the mean length of the rising and falling segments"),
@@ -87,7 +87,7 @@ KERNELS = (
         method="a difference of 0 has a sign of its own, and ends a segment",
         any_length=True,
     ),
-    Kernel(
+    FeatureGroup(
         (Feature("mse", "nat", f"multiscale entropy (Costa 2002): mean sample entropy at scales 1 to {_SCALES}"),),
         lambda windows: [windows.multiscale_entropy(_SCALES)],
         min_intervals=100,

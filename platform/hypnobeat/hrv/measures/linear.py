@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hypnobeat.features.declarations import Feature, Kernel
 from hypnobeat.hrv import spectrum, spline
+from hypnobeat.hrv.declarations import Feature, FeatureGroup
 from hypnobeat.hrv.windowed import Windowed
 
 
@@ -38,8 +38,8 @@ def _spectral(windows: Windowed) -> list[np.ndarray]:
     return [vlf + lf + hf, vlf, lf, hf, 100 * lf / (lf + hf), 100 * hf / (lf + hf), lf / hf]
 
 
-KERNELS = (
-    Kernel(
+GROUPS = (
+    FeatureGroup(
         (
             Feature("mrr", "ms", "mean RR interval"),
             Feature("sdnn", "ms", "standard deviation of the intervals"),
@@ -56,7 +56,7 @@ KERNELS = (
         method="variances divide by N - 1",
         any_length=True,
     ),
-    Kernel(
+    FeatureGroup(
         (
             *power_features(spectrum.STANDARD_BANDS_HZ),
             Feature("nlf", "%", "LF / (LF + HF)"),

@@ -12,11 +12,11 @@ from hypnobeat.beats.epoch_heart import EpochHeart
 from hypnobeat.beats.intervals import epoch_of
 from hypnobeat.beats.prematurity import timing_log_odds
 from hypnobeat.beats.pulse import has_beats
-from hypnobeat.features.bands import STANDARD_BANDS, Bands
-from hypnobeat.features.declarations import Feature, declared_features
-from hypnobeat.features.window_features import features_in, measured
-from hypnobeat.features.windows import Windows
+from hypnobeat.hrv.bands import STANDARD_BANDS, Bands
+from hypnobeat.hrv.declarations import Feature, declared_features
+from hypnobeat.hrv.measuring import features_in, measured
 from hypnobeat.hrv.windowed import Windowed
+from hypnobeat.hrv.windows import Windows
 from hypnobeat.schema import EPOCH_S, Flag, Rhythm, Values
 from hypnobeat.sleep import checks
 from hypnobeat.sleep.cycles import sleep_cycles

@@ -18,7 +18,7 @@ class Feature(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Kernel:
+class FeatureGroup:
     """Features that are computed together."""
 
     features: tuple[Feature, ...]
@@ -36,8 +36,8 @@ class Kernel:
 
 
 @cache
-def declared_features() -> dict[str, tuple[Feature, Kernel]]:
-    kernels = [kernel for module in modules("hypnobeat.features.measures") for kernel in module.KERNELS]
-    declared = {feature.name: (feature, kernel) for kernel in kernels for feature in kernel.features}
-    assert len(declared) == sum(len(kernel.features) for kernel in kernels), "a feature is declared twice"
+def declared_features() -> dict[str, tuple[Feature, FeatureGroup]]:
+    groups = [group for module in modules("hypnobeat.hrv.measures") for group in module.GROUPS]
+    declared = {feature.name: (feature, group) for group in groups for feature in group.features}
+    assert len(declared) == sum(len(group.features) for group in groups), "a feature is declared twice"
     return declared

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hypnobeat.features.declarations import Feature, Kernel
 from hypnobeat.hrv import breathing_rate, fluctuation, regularity
+from hypnobeat.hrv.declarations import Feature, FeatureGroup
 from hypnobeat.hrv.windowed import Windowed
 
 _MIN_INTERVALS = 20
@@ -15,13 +15,13 @@ def _regularity(windows: Windowed) -> list[np.ndarray]:
     return correlations + regularity.irreversibility(*series)
 
 
-KERNELS = (
-    Kernel(
+GROUPS = (
+    FeatureGroup(
         (Feature("hr", "1/min", "mean heart rate, 60,000 / mean RR"),),
         lambda windows: [60_000 / windows.time_domain[0]],
         any_length=True,
     ),
-    Kernel(
+    FeatureGroup(
         (
             Feature("co_rr", "", "correlation of the intervals with their smoothed selves"),
             Feature("corr2", "", "correlation of each interval with the second after it"),
@@ -32,7 +32,7 @@ KERNELS = (
         min_intervals=_MIN_INTERVALS,
         method=f"quadratic Savitzky-Golay smoothing over {regularity.SMOOTHING_FRAME} intervals",
     ),
-    Kernel(
+    FeatureGroup(
         (
             Feature("resf", "Hz", "breathing rate: the dominant frequency from 0.15 to 0.5 Hz"),
             Feature("strf", "Hz", "standard deviation of that frequency"),
@@ -46,7 +46,7 @@ KERNELS = (
             f"{breathing_rate.STEP_S:g} s apart"
         ),
     ),
-    Kernel(
+    FeatureGroup(
         (
             Feature("dfa_slope", "", "DFA slope over boxes of 4 to 64 intervals; Li 2023's α1"),
             Feature("dfa_offset", "log10 ms", "DFA offset of the same line; Li 2023's α2"),

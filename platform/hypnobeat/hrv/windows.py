@@ -7,7 +7,7 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 
 from hypnobeat.beats.cleaning import Cleaning, flag_intervals, with_spikes_replaced
 from hypnobeat.beats.correction import corrected
-from hypnobeat.features.bands import STANDARD_BANDS, Bands
+from hypnobeat.hrv.bands import STANDARD_BANDS, Bands
 from hypnobeat.hrv.series import run_lengths
 from hypnobeat.hrv.windowed import Windowed
 from hypnobeat.schema import EPOCH_S, Flag, minutes_in

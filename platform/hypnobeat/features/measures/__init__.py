@@ -1,1 +1,0 @@
-"""The window features. Each module declares its own in `KERNELS`."""

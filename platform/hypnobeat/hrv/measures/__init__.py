@@ -1,0 +1,1 @@
+"""The window features. Each module declares its own in `GROUPS`."""
