@@ -22,7 +22,7 @@ MARK = "<!-- `make docs` writes everything below from the code. -->"
 
 
 def table(variables: Iterable[schema.Variable], *, with_dims: bool = True) -> Iterator[str]:
-    headings = ["Name", *["Per"] * with_dims, "Unit", "Meaning"]
+    headings = ["Name", "Per", "Unit", "Meaning"] if with_dims else ["Name", "Unit", "Meaning"]
     yield f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|"
     for variable in variables:
         codes = f": {', '.join(f'{code} {name}' for code, name in variable.codes)}" if variable.codes else ""
@@ -104,7 +104,8 @@ def cards() -> Iterator[str]:
             yield f"\n### {exhibit['title']}\n"
             rows = (exhibit["headings"], ["---"] * len(exhibit["headings"]), *exhibit["rows"])
             yield from (f"| {' | '.join(row)} |" for row in rows)
-            yield from [f"\n{exhibit['caption']}"] * bool(exhibit["caption"])
+            if exhibit["caption"]:
+                yield f"\n{exhibit['caption']}"
 
 
 def pages() -> dict[Path, str]:

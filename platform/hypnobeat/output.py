@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import math
 import os
 import platform
 import shutil
@@ -128,15 +129,20 @@ def write_csv(frames: "pd.DataFrame | Iterable[pd.DataFrame]", path: Path) -> No
 
 def write_columns(columns: Mapping[str, Any], path: Path) -> None:
     """Write CSV to six significant digits without pandas, which takes longer to import than one night to analyse."""
-
-    def cell(value: object) -> object:
-        if isinstance(value, float | np.floating):
-            return "" if value != value else f"{value:.0f}" if abs(float(value)) >= 1e5 else f"{value:.6g}"
-        return _as_text(value)
-
     with _writing_csv(path) as file:
-        rows = zip(*(map(cell, column) for column in columns.values()), strict=True)
+        rows = zip(*(map(_cell, column) for column in columns.values()), strict=True)
         csv.writer(file, lineterminator="\n").writerows([list(columns), *rows])
+
+
+def _cell(value: object) -> object:
+    if not isinstance(value, float | np.floating):
+        return _as_text(value)
+    if math.isnan(value):
+        return ""
+    # Six significant digits would give a large number an exponent.
+    if abs(float(value)) >= 1e5:
+        return f"{value:.0f}"
+    return f"{value:.6g}"
 
 
 def write_parquet(frames: "Iterable[pd.DataFrame]", path: Path) -> None:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from hypnobeat.schema import EPOCH_S, Values
+from hypnobeat.schema import EPOCH_S, Flag, Values
 from hypnobeat.turns import SharedContext
 
 BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY = PALETTE = (
@@ -79,7 +79,9 @@ def night_figure(night: Values | None, predicted: np.ndarray | None) -> Figure:
         hypnograms["Scored"] = (night["stage"],)
     if predicted is not None and (night is None or (predicted >= 0).any()):
         hypnograms["Predicted"] = (predicted, ("W", "LIGHT", "DEEP", "REM"))
-    ratios = [2] * len(hypnograms) + [3] * (night is not None)
+    ratios = [2] * len(hypnograms)
+    if night is not None:
+        ratios.append(3)
     figure, axes = panels(len(ratios), height=0.6 + 0.4 * sum(ratios), sharex=True, height_ratios=ratios)
     for panel, (label, arguments) in zip(axes, hypnograms.items(), strict=False):
         draw_hypnogram(panel, *arguments)
@@ -96,8 +98,12 @@ def _draw_heart(axes: Axes, night: Values) -> None:
         axes.plot(night["hr_time"] / 3600, night["hr_bpm"], ".", color="#374151", markersize=1.5)
         axes.set_ylabel("Heart rate (1/min)")
         return
-    rr, accepted, hours = night["rr"], night["rr_flag"] == 0, night["beat_time"] / 3600
-    low, high = np.percentile(rr[accepted], [0.1, 99.9]) + np.array([-150, 150]) if accepted.any() else (0, 2000)
+    rr, hours = night["rr"], night["beat_time"] / 3600
+    accepted = night["rr_flag"] == Flag.ACCEPTED
+    # Rejected intervals are drawn at the edge of the accepted ones' range, so that they do not set the scale.
+    low, high = 0, 2000
+    if accepted.any():
+        low, high = np.percentile(rr[accepted], [0.1, 99.9]) + np.array([-150, 150])
     axes.plot(hours[accepted], rr[accepted], ",", color="#374151", alpha=0.6)
     axes.plot(hours[~accepted], np.clip(rr[~accepted], low, high), "x", color=ORANGE, markersize=2.5, mew=0.6)
     axes.set_ylabel("RR (ms)")

@@ -141,8 +141,10 @@ class Variable:
 
     @property
     def fill(self) -> Any:
-        """What stands for "unknown" and for padding. Never 0, which is a stage and a valid AHI."""
-        return "" if self.dtype == "str" else np.nan if self.dtype.startswith("float") else -1
+        """What stands for "unknown" and for padding. It is never 0, which is a stage and a valid AHI."""
+        if self.dtype == "str":
+            return ""
+        return np.nan if self.dtype.startswith("float") else -1
 
     @property
     def attrs(self) -> dict[str, Any]:

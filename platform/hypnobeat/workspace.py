@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-# Health data: no library reports on its use unless the user has asked for that.
+# The data are about health, so no library reports on its use unless the user has asked for that.
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "true",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",

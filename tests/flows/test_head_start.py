@@ -29,7 +29,7 @@ def test_no_step_waits_for_the_server_and_none_is_needed_if_nothing_has_changed(
     # The flow's task finds its step done, and does not repeat it.
     assert run.attempt(run.storing[0]) and run.summary.ingest.done == ["sim0001", "sim0002"]
 
-    monkeypatch.setattr(on_demand, "confine", lambda _: None)
+    monkeypatch.setattr(on_demand, "keep_files_in_workspace", lambda _: None)
     monkeypatch.setattr(on_demand, "prefect_api", lambda _: pytest.fail("the server was started"))
     summary = on_demand.run_pipeline(pipeline, workspace, workers=0)
     assert (summary.headline, summary.report) == ("Nothing changed.", workspace.report("lab"))

@@ -24,11 +24,12 @@ def export(
     """Write a block of records at a time, and return the number of records."""
     write = table_writer(out)
     dataset = open_cohort(*cohorts, where=where, feature_set=feature_set, workspace=workspace.root)
+    # Every row of a table with simulated nights says which they are.
     if variables is None and per != "record" and dataset["simulated"].any():
         variables = [*(str(name) for name in dataset if dataset[name].dims[-1] == (per or "epoch")), "simulated"]
     blocks = frames(dataset, variables, per)
     if variables is None and per == "record" and (hrv := _stored_hrv(workspace, cohorts)) is not None:
-        blocks = (_beside(block, hrv) for block in blocks)
+        blocks = (_with_hrv_columns(block, hrv) for block in blocks)
     write(blocks, out)
     return dataset.sizes["record"]
 
@@ -48,7 +49,7 @@ def _stored_hrv(workspace: Workspace, cohorts: Sequence[str]) -> pd.DataFrame | 
     return wide.droplevel("doubt").reset_index("stages").rename(columns={"stages": "hrv_stages"})
 
 
-def _beside(block: pd.DataFrame, hrv: pd.DataFrame) -> pd.DataFrame:
+def _with_hrv_columns(block: pd.DataFrame, hrv: pd.DataFrame) -> pd.DataFrame:
     # Where a name occurs in two cohorts, records are called cohort/record.
     pairs = zip(block["cohort"], block["record"], strict=True)
     keys = [(cohort, record.removeprefix(f"{cohort}/")) for cohort, record in pairs]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hypnobeat.api.arguments import as_list
 from hypnobeat.api.conditions import matching
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.features.base import FeatureSet
@@ -29,6 +30,10 @@ from hypnobeat.store.scalars import Records, scalars, shared_variables
 from hypnobeat.workspace import Workspace
 
 Nights = Mapping[Cohort, Mapping[str, StoredRecord]]
+
+
+class StaleFeaturesWarning(UserWarning):
+    """Some nights lack current features."""
 
 
 def open_cohort(
@@ -66,15 +71,16 @@ def open_cohort(
     >>> open_cohort("lab", where="age > 0").sizes["record"]
     6
     """
-    names = [name for given in cohorts for name in ([given] if isinstance(given, str) else given)]
+    names = [name for given in cohorts for name in as_list(given)]
     if not names:
         raise TypeError("open_cohort needs the name of at least one cohort")
-    place = Workspace.locate(workspace)
-    stored = [Cohort.stored(place, name, snapshot=True) for name in dict.fromkeys(names)]
+    located = Workspace.locate(workspace)
+    stored = [Cohort.stored(located, name, snapshot=True) for name in dict.fromkeys(names)]
     nights: Nights = {cohort: cohort.nights().records() for cohort in stored}
     variables = shared_variables(_flat(nights)).values()
     if where is not None:
-        keep = iter(matching(pd.DataFrame(scalars(_flat(nights), variables) | _labels(nights)), where))
+        attributes = pd.DataFrame(scalars(_flat(nights), variables) | _labels(nights))
+        keep = iter(matching(attributes, where))
         nights = {cohort: {name: records[name] for name in records if next(keep)} for cohort, records in nights.items()}
 
     records, labels = _flat(nights), _labels(nights)
@@ -131,24 +137,30 @@ def _repeats(records: Sequence[StoredRecord], names: np.ndarray) -> dict[str, xr
 
 
 def _chosen_sets(nights: Nights, windows: Windows, key: str | None) -> list[FeatureSet]:
-    stored = {
-        stored_key: feature_set
-        for cohort in nights
-        for stored_key in cohort.derived_keys("features")
-        if (key in (None, stored_key) and stored_key.startswith(key or WindowFeatures(windows=windows).label))
-        and (feature_set := stored_feature_set(cohort.derived("features", stored_key).provenance))
-    }
-    if key is not None:
-        if key not in stored:
-            known = sorted({key for cohort in nights for key in cohort.derived_keys("features")})
-            raise HypnobeatError(f"No feature set '{key}' is stored. {suggest(key, known)}")
-        return [stored[key]]
-    alike = [
-        candidate
-        for candidate in stored.values()
-        if isinstance(candidate, WindowFeatures) and candidate.label == WindowFeatures(windows=windows).label
-    ]
-    # The default window is only ever the default one, since studies store variants of it.
+    if key is None:
+        return _sets_of_window(nights, windows)
+    stored = _stored_sets(nights, lambda stored_key: stored_key == key)
+    if key not in stored:
+        known = sorted({key for cohort in nights for key in cohort.derived_keys("features")})
+        raise HypnobeatError(f"No feature set '{key}' is stored. {suggest(key, known)}")
+    return [stored[key]]
+
+
+def _stored_sets(nights: Nights, is_wanted: Callable[[str], bool]) -> dict[str, FeatureSet]:
+    stored = {}
+    for cohort in nights:
+        for key in filter(is_wanted, cohort.derived_keys("features")):
+            if feature_set := stored_feature_set(cohort.derived("features", key).provenance):
+                stored[key] = feature_set
+    return stored
+
+
+def _sets_of_window(nights: Nights, windows: Windows) -> list[FeatureSet]:
+    label = WindowFeatures(windows=windows).label
+    stored = _stored_sets(nights, lambda key: key.startswith(label))
+    alike = [found for found in stored.values() if isinstance(found, WindowFeatures) and found.label == label]
+    # A window that is stored only under other settings is opened with those. The default window is not, since
+    # studies store variants of it.
     if not any(candidate.windows == windows for candidate in alike) and windows != Windows():
         if len({candidate.windows for candidate in alike}) > 1:
             keys = ", ".join(candidate.key for candidate in alike)
@@ -176,7 +188,7 @@ def _feature_rows(nights: Nights, feature_set: FeatureSet) -> Records:
             )
     if stale := aligned.count(None):
         message = f"{stale} of {len(aligned)} records lack current features {feature_set.key}: run `hypnobeat features`"
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, StaleFeaturesWarning, stacklevel=3)
     return aligned
 
 

@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from hypnobeat.api.arguments import Names, as_list
 from hypnobeat.api.variability import chosen_bands, chosen_measures
 from hypnobeat.cluster import Cluster
 from hypnobeat.errors import HypnobeatError
@@ -22,8 +23,7 @@ from hypnobeat.store.cohort import Cohort, cohort_names
 from hypnobeat.store.people import SameNames
 from hypnobeat.workspace import Workspace
 
-Place = str | os.PathLike[str] | None
-Names = str | Sequence[str]
+WorkspacePath = str | os.PathLike[str] | None
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def ingest(
     format: str | None = None,
     settings: Mapping[str, Any] | None = None,
     prune: bool = False,
-    workspace: Place = None,
+    workspace: WorkspacePath = None,
     workers: int | None = None,
 ) -> pd.DataFrame:
     """Store the recordings in a folder as a cohort. Only new and changed ones are read.
@@ -74,15 +74,15 @@ def ingest(
     >>> ingest("lab", "recordings").outcome.value_counts().to_dict()
     {'skipped': 6}
     """
-    place = Workspace.locate(workspace)
-    with _cluster(place, workers) as cluster:
-        outcome = ingesting.ingest(place, cluster, cohort, Path(path), format, settings, prune=prune)
+    located = Workspace.locate(workspace)
+    with _cluster(located, workers) as cluster:
+        outcome = ingesting.ingest(located, cluster, cohort, Path(path), format, settings, prune=prune)
     kinds = ("done", "skipped", "failed", "removed")
     rows = [(record, kind, outcome.failed.get(record, "")) for kind in kinds for record in getattr(outcome, kind)]
     return pd.DataFrame(sorted(rows), columns=["record", "outcome", "reason"]).set_index("record")
 
 
-def list_cohorts(*, workspace: Place = None) -> list[str]:
+def list_cohorts(*, workspace: WorkspacePath = None) -> list[str]:
     """The names of the stored cohorts.
 
     Examples
@@ -100,7 +100,7 @@ def predict(
     per: Literal["row", "night"] = "row",
     version: str | int = "champion",
     builtin: bool = False,
-    workspace: Place = None,
+    workspace: WorkspacePath = None,
     workers: int | None = None,
 ) -> pd.DataFrame:
     """Apply `staging`, `apnea-minutes` or `sleep-quality` to a stored cohort, and store the predictions in it.
@@ -125,8 +125,9 @@ def predict(
     """
     if per not in ("row", "night"):
         raise ValueError(f"per must be 'row' or 'night', not {per!r}")
-    with _cluster(place := Workspace.locate(workspace), workers) as cluster:
-        predicted = predicting.predict(place, cluster, model, cohort, BUILT_IN if builtin else str(version))
+    located = Workspace.locate(workspace)
+    with _cluster(located, workers) as cluster:
+        predicted = predicting.predict(located, cluster, model, cohort, BUILT_IN if builtin else str(version))
     frame = predicted.summaries() if per == "night" else pd.concat(predicted.frames(), ignore_index=True)
     frame.attrs["version"] = predicted.registered.version
     return frame
@@ -138,7 +139,7 @@ def cohort_hrv(
     *,
     features: Sequence[str] | None = None,
     bands: Mapping[str, tuple[float, float]] | None = None,
-    workspace: Place = None,
+    workspace: WorkspacePath = None,
     workers: int | None = None,
 ) -> pd.DataFrame:
     """`night_hrv` for every night of stored cohorts. The values are stored, and computed again only when stale.
@@ -155,11 +156,13 @@ def cohort_hrv(
     """
     if by not in (None, "stage", "cycle"):
         raise ValueError(f"by must be 'stage', 'cycle' or None, not {by!r}")
-    measures, in_use, place = chosen_measures(features), chosen_bands(bands), Workspace.locate(workspace)
-    with _cluster(place, workers) as cluster:
-        for name in _listed(cohorts):
-            hrv.update_hrv(place, cluster, name, in_use)
-    frames = [hrv.hrv_frame(Cohort.stored(place, name), by, measures, in_use) for name in _listed(cohorts)]
+    measures = chosen_measures(features)
+    in_use = chosen_bands(bands)
+    located = Workspace.locate(workspace)
+    with _cluster(located, workers) as cluster:
+        for name in as_list(cohorts):
+            hrv.update_hrv(located, cluster, name, in_use)
+    frames = [hrv.hrv_frame(Cohort.stored(located, name), by, measures, in_use) for name in as_list(cohorts)]
     return pd.concat(frames, ignore_index=True)
 
 
@@ -174,7 +177,7 @@ def compare(
     keep_doubtful: bool = False,
     same_names: SameNames = "auto",
     bands: Mapping[str, tuple[float, float]] | None = None,
-    workspace: Place = None,
+    workspace: WorkspacePath = None,
     workers: int | None = None,
 ) -> pd.DataFrame:
     """Test HRV, in the whole night and in each stage, or sleep architecture, for a difference or a slope.
@@ -214,11 +217,14 @@ def compare(
     from hypnobeat.comparisons.settings import Comparison
     from hypnobeat.steps import compare as step
 
-    given: dict[str, Any] = {"by": by, "adjust": _listed(adjust), "factor": _listed(factor), "reference": reference}
+    given: dict[str, Any] = {"by": by, "adjust": as_list(adjust), "factor": as_list(factor), "reference": reference}
     given |= {"keep_irregular": keep_irregular, "keep_doubtful": keep_doubtful, "bands": chosen_bands(bands)}
-    settings = Comparison.parse(given | ({"features": _listed(features)} if features else {}), "compare")
-    with _cluster(place := Workspace.locate(workspace), workers) as cluster:
-        table, run = step.compare(place, cluster, _all_listed(cohorts), settings, same_names)
+    if features:
+        given["features"] = as_list(features)
+    settings = Comparison.parse(given, "compare")
+    located = Workspace.locate(workspace)
+    with _cluster(located, workers) as cluster:
+        table, run = step.compare(located, cluster, _cohort_names(cohorts), settings, same_names)
     table.attrs |= run.result.model_dump(include={"summary", "methods", "warnings", "simulated", "run_id"})
     return table
 
@@ -229,7 +235,7 @@ def run_study(
     settings: Mapping[str, Any] | None = None,
     force: bool = False,
     same_names: SameNames = "auto",
-    workspace: Place = None,
+    workspace: WorkspacePath = None,
     workers: int | None = None,
 ) -> StudyResult:
     """Run a study on stored cohorts and log it to MLflow, unless it has run on the same data with the same settings.
@@ -254,13 +260,14 @@ def run_study(
     """
     from hypnobeat.steps import study as step, tracked_result
 
-    with _cluster(place := Workspace.locate(workspace), workers) as cluster:
-        names = _all_listed(cohorts)
-        saved = step.run_study(place, cluster, study, names, settings, force=force, same_names=same_names).result
-    return _opened(place, tracked_result.result_folder(place, saved.inputs), saved)
+    located = Workspace.locate(workspace)
+    with _cluster(located, workers) as cluster:
+        names = _cohort_names(cohorts)
+        saved = step.run_study(located, cluster, study, names, settings, force=force, same_names=same_names).result
+    return _study_result(located, tracked_result.result_folder(located, saved.inputs), saved)
 
 
-def load_result(study: str, *cohorts: Names, workspace: Place = None) -> StudyResult:
+def load_result(study: str, *cohorts: Names, workspace: WorkspacePath = None) -> StudyResult:
     """The newest result of a study, or of `"compare"`, on just these cohorts.
 
     Examples
@@ -269,17 +276,18 @@ def load_result(study: str, *cohorts: Names, workspace: Place = None) -> StudyRe
     >>> load_result("apnea-severity", "lab").metrics == result.metrics
     True
     """
-    place, names = Workspace.locate(workspace), set(_all_listed(cohorts))
-    for folder, saved in reversed(all_results(place.results)):
+    located, names = Workspace.locate(workspace), set(_cohort_names(cohorts))
+    for folder, saved in reversed(all_results(located.results)):
         if (saved.inputs.study, {*saved.inputs.cohorts}) == (study, names):
-            return _opened(place, folder, saved)
+            return _study_result(located, folder, saved)
     raise HypnobeatError(f"There is no result of '{study}' on {' + '.join(sorted(names))}. `run_study` makes one.")
 
 
-def _opened(workspace: Workspace, folder: Path, saved: SavedResult) -> StudyResult:
+def _study_result(workspace: Workspace, folder: Path, saved: SavedResult) -> StudyResult:
     from hypnobeat.steps.staleness import why_stale
 
     files = {folder / exhibit.file: exhibit for exhibit in saved.exhibits}
+    # The file of a table without columns holds only a line end.
     tables = {
         path.stem: read_table(folder, exhibit)
         for path, exhibit in files.items()
@@ -293,14 +301,13 @@ def _opened(workspace: Workspace, folder: Path, saved: SavedResult) -> StudyResu
 
 
 def _cluster(workspace: Workspace, workers: int | None) -> Cluster:
-    return Cluster(workspace, 0 if workers is None and not os.environ.get("HYPNOBEAT_WORKERS") else workers)
+    if workers is None and not os.environ.get("HYPNOBEAT_WORKERS"):
+        workers = 0
+    return Cluster(workspace, workers)
 
 
-def _listed(names: Names) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
-
-
-def _all_listed(cohorts: Sequence[Names]) -> list[str]:
-    if not (names := [name for given in cohorts for name in _listed(given)]):
+def _cohort_names(cohorts: Sequence[Names]) -> list[str]:
+    names = [name for given in cohorts for name in as_list(given)]
+    if not names:
         raise TypeError("The name of at least one cohort is needed.")
     return names

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from hypnobeat.api.arguments import as_list
 from hypnobeat.api.variability import chosen_bands
 from hypnobeat.beats.cleaning import NightCleaning
 from hypnobeat.beats.given import given_beats
@@ -57,7 +58,7 @@ def epoch_features(
         "windows": {"length": window, "unit": unit, "min_coverage": min_coverage, "bands": in_use}
     }
     if features is not None:
-        settings["features"] = [features] if isinstance(features, str) else list(features)
+        settings["features"] = as_list(features)
     try:
         feature_set = WindowFeatures.parse(settings, "epoch_features")
     except HypnobeatError as error:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hypnobeat.api.arguments import as_list
 from hypnobeat.api.datasets import series_lengths, without_padding
 from hypnobeat.beats.rhythm import IRREGULAR_NIGHT_SHARE, irregular_epochs, irregular_share
 from hypnobeat.console import say
@@ -22,6 +23,7 @@ from hypnobeat.store.people import People, SameNames
 _IDENTITY = ("cohort", "record", "subject")
 _STEP_S = {"epoch": EPOCH_S, "minute": 60.0}
 _EPOCHS_OF_A_LONG_NIGHT = 1440
+_NAMES_SHOWN = 20
 
 
 def to_frame(
@@ -51,7 +53,7 @@ def to_frame(
 
 
 def frames(dataset: xr.Dataset, variables: str | Sequence[str] | None, per: str | None) -> Iterator[pd.DataFrame]:
-    """The same, a block of records at a time."""
+    """`to_frame`, a block of records at a time."""
     dataset = with_record_dim(dataset)
     names, dim = _columns(dataset, variables, per)
     for block in record_blocks(dataset, RECORDS_PER_BLOCK // 4 if dim == "beat" else RECORDS_PER_BLOCK):
@@ -94,8 +96,8 @@ def stage_summary(
     6
     """
     dataset = with_record_dim(dataset)
-    person = dict(zip(dataset["record"].values, _people(dataset, same_names), strict=True))
-    dataset = _representative(dataset, keep_irregular)
+    person = dict(zip(dataset["record"].values, _person_of_each_night(dataset, same_names), strict=True))
+    dataset = _without_copies_and_irregular_nights(dataset, keep_irregular)
     if stage == "staging_prediction" and not keep_doubtful:
         dataset = _without_doubted(dataset)
     names, _ = _columns(dataset, features, "epoch")
@@ -154,7 +156,7 @@ def _sums_of_block(
     return np.hstack([*sums, *counts])
 
 
-def _people(dataset: xr.Dataset, same_names: SameNames) -> np.ndarray:
+def _person_of_each_night(dataset: xr.Dataset, same_names: SameNames) -> np.ndarray:
     known = {name: dataset.variables[name].values for name in (*_IDENTITY, "sex", "age") if name in dataset.variables}
     position = {record: night for night, record in enumerate(known["record"])}
     original = list(range(len(known["record"])))
@@ -171,25 +173,29 @@ def _people(dataset: xr.Dataset, same_names: SameNames) -> np.ndarray:
     return people.person.to_numpy()
 
 
-def _representative(dataset: xr.Dataset, keep_irregular: bool) -> xr.Dataset:
+def _without_copies_and_irregular_nights(dataset: xr.Dataset, keep_irregular: bool) -> xr.Dataset:
     records = dataset["record"].values
     kept = ~np.isin(dataset["copy_of"].values, records) if "copy_of" in dataset else np.ones(records.size, bool)
     if not keep_irregular:
-        share = dataset["irregular_share"].values.copy() if "irregular_share" in dataset else np.full(kept.size, np.nan)
-        # The first release stored no rhythm.
-        for position in np.flatnonzero(np.isnan(share) & (dataset["n_beats"].values > 0)).tolist():
-            night = dataset[["beat_time", "rr", "rr_flag"]].isel(
-                record=position, beat=slice(int(dataset["n_beats"][position]))
-            )
-            values = {name: variable.values for name, variable in night.compute().items()}
-            share[position] = irregular_share(
-                irregular_epochs(values | {"n_epochs": int(dataset["n_epochs"][position])})
-            )
-        if (irregular := share >= IRREGULAR_NIGHT_SHARE).any():
-            names = ", ".join(records[irregular][:20])
+        irregular = _irregular_shares(dataset) >= IRREGULAR_NIGHT_SHARE
+        if irregular.any():
+            names = ", ".join(records[irregular][:_NAMES_SHOWN])
             warnings.warn(f"Left out for an irregular rhythm, unless keep_irregular=True: {names}", stacklevel=3)
         kept &= ~irregular
     return dataset if kept.all() else dataset.isel(record=kept)
+
+
+def _irregular_shares(dataset: xr.Dataset) -> np.ndarray:
+    """The first release stored no rhythm, so that of its nights is worked out from their beats."""
+    shares = np.full(dataset.sizes["record"], np.nan)
+    if "irregular_share" in dataset:
+        shares[:] = dataset["irregular_share"].values
+    for position in np.flatnonzero(np.isnan(shares) & (dataset["n_beats"].values > 0)).tolist():
+        beats = slice(int(dataset["n_beats"][position]))
+        series = dataset[["beat_time", "rr", "rr_flag"]].isel(record=position, beat=beats).compute()
+        night = {name: variable.values for name, variable in series.items()}
+        shares[position] = irregular_share(irregular_epochs(night | {"n_epochs": int(dataset["n_epochs"][position])}))
+    return shares
 
 
 def _without_doubted(dataset: xr.Dataset) -> xr.Dataset:
@@ -198,7 +204,7 @@ def _without_doubted(dataset: xr.Dataset) -> xr.Dataset:
         return dataset
     doubted = pd.Series(dataset["staging_doubt"].values).fillna("").to_numpy() != ""
     if doubted.any():
-        names = ", ".join(dataset["record"].values[doubted][:20])
+        names = ", ".join(dataset["record"].values[doubted][:_NAMES_SHOWN])
         warnings.warn(f"Left out for a doubt ({doubted.sum():,}), unless keep_doubtful=True: {names}", stacklevel=3)
     return dataset.isel(record=~doubted)
 
@@ -230,17 +236,17 @@ def _columns(dataset: xr.Dataset, variables: str | Sequence[str] | None, per: st
     if variables is None:
         dim = per or "epoch"
         return [str(name) for name in dataset if dataset[name].dims[-1] == dim], dim
-    names = [variables] if isinstance(variables, str) else list(variables)
+    names = as_list(variables)
     for name in names:
         if name not in dataset.variables:
             hint = suggest(name, map(str, dataset))
             raise HypnobeatError(f"'{name}' is not stored; `hypnobeat features` computes features. {hint}")
     dims = {str(dataset[name].dims[-1]) for name in names} - {"record"}
-    if len(dims | {per} - {None}) > 1:
-        raise HypnobeatError(
-            f"One table cannot have rows per {' and per '.join(sorted(dims | {per or ''} - {''}))}. Ask for each apart."
-        )
-    return [name for name in names if name in dataset.data_vars], per or next(iter(dims), "record")
+    if per is not None:
+        dims.add(per)
+    if len(dims) > 1:
+        raise HypnobeatError(f"One table cannot have rows per {' and per '.join(sorted(dims))}. Ask for each apart.")
+    return [name for name in names if name in dataset.data_vars], next(iter(dims), "record")
 
 
 def _codes(variable: xr.DataArray) -> dict[int, str]:

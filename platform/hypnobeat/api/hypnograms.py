@@ -61,7 +61,10 @@ def plot_night(dataset: xr.Dataset, record: str | xr.Dataset | None = None) -> "
     with styled():
         figure = night_figure(night, predicted)
         if night is not None:
-            figure.suptitle(f"{dataset['record'].item()}{' (simulated)' * (night['simulated'] == 1)}")
+            title = str(dataset["record"].item())
+            if night["simulated"] == 1:
+                title += " (simulated)"
+            figure.suptitle(title)
     # A notebook shows a figure by itself only once pyplot has been set up, which this does not need.
     figure._repr_png_ = lambda: png(figure)  # type: ignore[attr-defined]
     return figure
@@ -101,17 +104,18 @@ def sleep_architecture(dataset: xr.Dataset, *, stage: str = "stage") -> pd.DataF
         return _of_one_night(dataset, stage, classes)
     from hypnobeat.api.mapping import map_nights
 
-    periods = [name for name in [stage.replace("prediction", "period")] if name != stage and name in dataset]
-
-    bounds = [name for name in ("bed_time", "rise_time") if name in dataset]
+    period = stage.replace("prediction", "period")
+    has_periods = period != stage and period in dataset
 
     def of_record(night: xr.Dataset) -> dict[str, float]:
         labels = _in_bed(night, stage)
-        if periods and (number := night[periods[0]].values).max(initial=0) > 0:
+        if has_periods and (number := night[period].values).max(initial=0) > 0:
             labels = labels[number == main_period(labels, number)]
         return architecture.sleep_architecture(labels, classes=classes)
 
-    return map_nights(dataset, of_record, [stage, *periods, *bounds])
+    variables = [stage, period] if has_periods else [stage]
+    variables += [name for name in ("bed_time", "rise_time") if name in dataset]
+    return map_nights(dataset, of_record, variables)
 
 
 def _of_one_night(night: xr.Dataset, stage: str, classes: Literal[4, 5]) -> pd.DataFrame:

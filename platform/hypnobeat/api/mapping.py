@@ -46,9 +46,8 @@ def map_nights(
     if variables is not None:
         dataset = dataset[[name for name in dataset if dataset[name].ndim == 1] + list(variables)]
     tasks = [dask.delayed(_each_night)(block, function) for block in record_blocks(dataset, RECORDS_PER_BLOCK // 4)]
-    results = dict(
-        zip(dataset["record"].values, (result for block in dask.compute(*tasks) for result in block), strict=True)
-    )
+    in_order = [result for block in dask.compute(*tasks) for result in block]
+    results = dict(zip(dataset["record"].values, in_order, strict=True))
     failures = {record: result for record, result in results.items() if isinstance(result, Exception)}
     if failures:
         record, error = next(iter(failures.items()))
@@ -100,7 +99,8 @@ def map_windows(
     wanted = dataset["epoch"].values
 
     def one_night(time: np.ndarray, rr: np.ndarray, flag: np.ndarray, epochs: int, record: str) -> np.ndarray:
-        cut, coverage = windows.cut(time[flag >= 0], rr[flag >= 0], flag[flag >= 0], epochs)
+        is_beat = flag >= 0  # The rest is padding.
+        cut, coverage = windows.cut(time[is_beat], rr[is_beat], flag[is_beat], epochs)
         values = np.full(wanted.size, np.nan)
         for position, epoch in enumerate(wanted):
             if epoch < epochs and coverage[epoch] >= min_coverage and cut.stop[epoch] > cut.start[epoch]:
@@ -114,10 +114,8 @@ def map_windows(
         return values
 
     intervals = dataset[_INTERVALS].chunk()
-    blocks, records = (
-        intervals["rr"].variable.chunksizes["record"],
-        xr.Variable("record", dataset["record"].values.astype(str)),
-    )
+    blocks = intervals["rr"].variable.chunksizes["record"]
+    records = xr.Variable("record", dataset["record"].values.astype(str))
     result = xr.apply_ufunc(
         one_night,
         *(intervals[name] for name in _INTERVALS),

@@ -22,6 +22,9 @@ from hypnobeat.schema import EPOCH_S, Scored
 
 NightLike = xr.Dataset | ArrayLike
 _VARIABLES = (schema.RECORD, *schema.NIGHT_VARIABLES)
+# These are heart rates of 300 and 20 a minute.
+_SHORTEST_TYPICAL_MS = 200
+_LONGEST_TYPICAL_MS = 3000
 
 
 def read_night(
@@ -115,8 +118,10 @@ def make_night(
         heart = Ecg(np.asanyarray(ecg), fs, Path("ecg"))
     elif heart_rate is not None and time is not None:
         heart = _heart_rate(given_series("time", time), given_series("heart_rate", heart_rate))
+    elif rr is not None:
+        heart = _from_intervals(given_series("rr", rr))
     else:
-        heart = _from_intervals(given_series("rr", rr)) if rr is not None else given_beats(beat_times)
+        heart = given_beats(beat_times)
     end = heart.signal.size / (heart.fs or np.nan) if isinstance(heart, Ecg) else float(heart.time[-1])
     try:
         night = Night(heart, None if stages is None else _scored(stages, end))
@@ -136,7 +141,9 @@ def as_values(night: NightLike) -> dict[str, Any]:
 def _from_intervals(rr: np.ndarray) -> Beats:
     if not rr.size or not (np.isfinite(rr) & (rr > 0)).all():
         raise ValueError("rr must be positive intervals with none missing, or time is lost. Else give beat_times.")
-    if not 200 <= (typical := np.median(rr)) <= 3000 or (rr.size > 10 and (np.diff(rr) > 0).all()):
+    typical = np.median(rr)
+    looks_like_times = rr.size > 10 and (np.diff(rr) > 0).all()
+    if looks_like_times or not _SHORTEST_TYPICAL_MS <= typical <= _LONGEST_TYPICAL_MS:
         raise ValueError(f"rr must be intervals in ms, and its median is {typical:g}. Multiply seconds by 1000.")
     return given_beats(np.append(0, np.cumsum(rr) / 1000))
 
@@ -155,6 +162,7 @@ def _scored(stages: ArrayLike, end: float) -> np.ndarray:
     scored = [stage_named(label or "?") if isinstance(label, str) else codes.get(label) for label in labels]
     if None in scored:
         raise ValueError(f"stages: {labels[scored.index(None)]!r} is no stage. Use W, N1, N2, N3, REM or ?.")
+    # A scoring may run on for a little after the last beat.
     if len(scored) * EPOCH_S > 1.1 * end + 300:
         raise ValueError(f"stages: {len(scored)} are too many for {end / 60:.0f} min. Give one for each 30 s.")
     return np.array(scored, np.int8)

@@ -85,7 +85,8 @@ def _predicted(
         warnings.warn(f"Not judged by the {name} model: {reason}.", stacklevel=3)
     for doubt in filter(None, (prediction.summary["doubt"], prediction.summary["other_doubts"])):
         warnings.warn(f"The {name} model's answer is in doubt: {doubt}.", stacklevel=3)
-    values, (labels, *others) = prediction_values(model, prediction), prediction_variables(model)
+    values = prediction_values(model, prediction)
+    labels, *others = prediction_variables(model)
     if as_names:
         values["prediction"] = np.array([*model.classes, ""])[prediction.labels]
         labels = replace(labels, dtype="str", codes=())

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from hypnobeat.api.arguments import as_list
 from hypnobeat.api.night import NightLike, as_values
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.hrv.bands import Bands
@@ -58,7 +59,8 @@ def night_hrv(
         raise ValueError(f"by must be 'stage', 'cycle' or None, not {by!r}")
     values = with_bed_times(as_values(night), start, end)
     in_use = chosen_bands(bands)
-    hrv, index, source = NightHrv(values, chosen_measures(features), bands=in_use), None, None
+    hrv = NightHrv(values, chosen_measures(features), bands=in_use)
+    index, source = None, None
     if by is None:
         columns = hrv.whole()
     else:
@@ -68,7 +70,8 @@ def night_hrv(
     frame = pd.DataFrame(columns, index)
     frame.insert(list(columns).index("windows") + 1, "irregular_share", hrv.irregular_share)
     # The frame holds only numbers, so that it can be averaged or subtracted as a whole.
-    frame["in_doubt"], frame.attrs["doubt"] = int(bool(hrv.doubt)), hrv.doubt
+    frame["in_doubt"] = 1 if hrv.doubt else 0
+    frame.attrs["doubt"] = hrv.doubt
     if hrv.doubt:
         warnings.warn(f"The night's HRV is in doubt: {hrv.doubt}.", stacklevel=2)
     frame.attrs["stages"] = source
@@ -85,7 +88,7 @@ def chosen_bands(bands: Mapping[str, tuple[float, float]] | None) -> Bands:
 
 def chosen_measures(features: Sequence[str] | None) -> list[str]:
     known = night_measures()
-    names = list(known) if features is None else [features] if isinstance(features, str) else list(features)
+    names = list(known) if features is None else as_list(features)
     for name in names:
         if name.lower() not in known:
             raise ValueError(f"'{name}' is not a measure. {suggest(name, known)}")

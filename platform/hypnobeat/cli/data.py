@@ -1,6 +1,5 @@
 """Commands that bring recordings into the store."""
 
-import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -169,8 +168,9 @@ def inspect(path: Path, format: str | None, as_json: bool, **reading: Any) -> No
         options.print_json(found)
     else:
         click.echo("\n".join(inspection.lines(found)))
-    failed = [bool(night["error"]) for night in found["nights"]]
-    sys.exit(2 if all(failed) else any(failed))
+    failed = sum(1 for night in found["nights"] if night["error"])
+    any_usable = failed < len(found["nights"])
+    options.exit_with(any_failed=failed > 0 or not any_usable, any_usable=any_usable)
 
 
 @click.command()
@@ -186,10 +186,13 @@ def verify(cohort: str | None, workspace: Workspace, cluster: Cluster, as_json: 
 
     cohorts = step.cohorts_to_verify(workspace, cohort)
     verdicts = {stored.name: step.verify(cluster, stored) for stored in cohorts}
+    # With --json, standard output holds nothing else.
+    show = say if as_json else click.echo
     for name, verdict in verdicts.items():
         for line in verdict.lines(name):
-            (say if as_json else click.echo)(line)
+            show(line)
     is_sound = not any(verdict.problems for verdict in verdicts.values())
     if as_json:
         options.print_json({"ok": is_sound, "cohorts": {name: asdict(verdict) for name, verdict in verdicts.items()}})
-    sys.exit(2 if not any(verdict.usable for verdict in verdicts.values()) else 0 if is_sound else 1)
+    any_usable = any(verdict.usable for verdict in verdicts.values())
+    options.exit_with(any_failed=not (is_sound and any_usable), any_usable=any_usable)

@@ -80,9 +80,9 @@ def serve(files: tuple[Path, ...], port: int, workspace: Workspace, workers: int
 def demo(workspace: Workspace, workers: int | None, as_json: bool) -> None:
     """Simulate a small cohort and run the whole flow on it, offline."""
     from hypnobeat.flows.demo import simulate_demo
-    from hypnobeat.flows.environment import confine
+    from hypnobeat.flows.environment import keep_files_in_workspace
 
-    confine(workspace)
+    keep_files_in_workspace(workspace)
     _run(simulate_demo(workspace), workspace, workers, as_json)
 
 

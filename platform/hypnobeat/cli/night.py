@@ -50,11 +50,11 @@ def analyze(
     reading = Reading.parse(given, "hypnobeat analyze")
     with warnings.catch_warnings(record=True, category=UserWarning, action="always") as caught:
         nights = read_nights(file, hypnogram, reading, start, end)
-    of_export = [str(warning.message) for warning in caught if warning.category is UserWarning]
+    export_warnings = [str(warning.message) for warning in caught if warning.category is UserWarning]
     if len(nights) == 1:
-        answer = _one_night(file.resolve().name, *nights[0], reading, out, of_export)
+        answer = _one_night(file.resolve().name, *nights[0], reading, out, export_warnings)
     else:
-        answer = _many_nights(file.resolve().name, nights, reading, out, of_export)
+        answer = _many_nights(file.resolve().name, nights, reading, out, export_warnings)
     report = (out / PAGE).resolve()
     if as_json:
         options.print_json({"report": str(report), "nights": answer.rows})
@@ -62,16 +62,18 @@ def analyze(
             say(line)
     else:
         click.echo("\n".join([*answer.lines, f"Report: {report}"]))
-    sys.exit(answer.is_declined)
+    sys.exit(1 if answer.is_declined else 0)
 
 
-def _one_night(name: str, record: str, night: "Night", reading: "Reading", out: Path, of_export: list[str]) -> _Answer:
+def _one_night(
+    name: str, record: str, night: "Night", reading: "Reading", out: Path, export_warnings: list[str]
+) -> _Answer:
     from hypnobeat.report.night_console import console_lines
     from hypnobeat.report.night_tables import night_rows
     from hypnobeat.steps.analyze import analyze_night, write_analysis
 
     analysis = analyze_night(record, night, reading.zone)
-    write_analysis(name, analysis, out, of_export)
+    write_analysis(name, analysis, out, export_warnings)
     for warning in analysis.warnings:
         say(f"Warning: {name}: {warning}.")
     if analysis.passed_over:
@@ -81,12 +83,12 @@ def _one_night(name: str, record: str, night: "Night", reading: "Reading", out: 
 
 
 def _many_nights(
-    name: str, nights: list[tuple[str, "Night"]], reading: "Reading", out: Path, of_export: list[str]
+    name: str, nights: list[tuple[str, "Night"]], reading: "Reading", out: Path, export_warnings: list[str]
 ) -> _Answer:
     from hypnobeat.report.account_page import account_summary, commonest_problem
     from hypnobeat.steps.analyze import analyze_nights
 
-    done = analyze_nights(name, nights, reading.zone, out, of_export)
+    done = analyze_nights(name, nights, reading.zone, out, export_warnings)
     for failure in done.failures:
         say(f"Warning: {failure}")
     say_doubts({night.name: night.doubt for night in done.nights}, limit=5)

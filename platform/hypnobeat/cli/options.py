@@ -26,7 +26,7 @@ def workspace_option(expose: bool = True) -> Callable[..., Any]:
     """`--workspace` may stand before or after the command's name."""
 
     def locate(context: click.Context, _option: click.Parameter, given: Path | None) -> Workspace:
-        workspace = Workspace.locate(context.meta.setdefault("workspace", given) if given is None else given)
+        workspace = Workspace.locate(given or context.meta.get("workspace"))
         context.meta["workspace"] = workspace.root
         if expose:
             os.environ.setdefault("MPLCONFIGDIR", str(workspace.scratch / "matplotlib"))
@@ -113,7 +113,6 @@ def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
     @json_option
     @functools.wraps(command)
     def with_cluster(workspace: Workspace, workers: int | None, **given: Any) -> None:
-
         with Cluster(workspace, workers) as cluster:
             command(workspace=workspace, cluster=cluster, **given)
 
@@ -135,7 +134,13 @@ def finish(counts: Mapping[str, int], as_json: bool) -> NoReturn:
     """Exit with the status that a step's counts of records call for."""
     if as_json:
         print_json(counts)
-    sys.exit(0 if not counts["failed"] else 1 if counts["done"] or counts["skipped"] else 2)
+    exit_with(any_failed=counts["failed"] > 0, any_usable=counts["done"] + counts["skipped"] > 0)
+
+
+def exit_with(*, any_failed: bool, any_usable: bool) -> NoReturn:
+    if not any_failed:
+        sys.exit(0)
+    sys.exit(1 if any_usable else 2)
 
 
 def finish_study(run: "TrackedResult", as_json: bool) -> NoReturn:

@@ -86,9 +86,12 @@ def studies(name: str | None) -> None:
     """List the studies, or one study's settings."""
     from hypnobeat.studies.catalog import all_studies, find_study
 
-    for declared in [find_study(name)] if name else all_studies():
+    studies = [find_study(name)] if name else all_studies()
+    for declared in studies:
         click.echo(f"{declared.name}: {declared.title}. Needs {declared.needs}.")
-        for key, default in declared.settings().as_json().items() if name else ():
+        if not name:
+            continue
+        for key, default in declared.settings().as_json().items():
             meaning = " ".join((declared.settings.model_fields[key].description or "").split())
             click.echo(f"  {key} = {json.dumps(default)}\n      {meaning}")
 

@@ -22,8 +22,7 @@ def migrate(cohort: str | None, workspace: Workspace, as_json: bool) -> None:
     found = step.migrate(workspace, cohort)
     if as_json:
         options.print_json(found)
-    if found["failed"]:
-        raise SystemExit(1 if found["migrated"] or found["current"] else 2)
+    options.exit_with(any_failed=bool(found["failed"]), any_usable=bool(found["migrated"] or found["current"]))
 
 
 @click.command()

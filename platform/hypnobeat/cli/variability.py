@@ -45,7 +45,8 @@ def hrv(
 
     in_use = Bands.parse(bands, "--band")
     cohorts = tuple(dict.fromkeys(cohorts))
-    write = out and table_writer(out)
+    # A wrong ending is refused before the work.
+    write = table_writer(out) if out else None
     counts = [update_hrv(workspace, cluster, name, in_use).counts for name in cohorts]
     if out and write:
         measures = list(night_measures())

@@ -1,6 +1,7 @@
 """Commands that show what is there."""
 
 import sys
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from hypnobeat.cli import options
 from hypnobeat.cluster import Cluster
 from hypnobeat.console import say
 from hypnobeat.workspace import Workspace
+
+_ABSENT_SHOWN = 10
 
 
 @click.command()
@@ -23,22 +26,27 @@ def status(cohort: str | None, workspace: Workspace, as_json: bool) -> None:
     from hypnobeat.store.cohort import cohort_names
     from hypnobeat.store.files import StoreError
 
-    cohorts = {cohort: cohort_status(workspace, cohort)} if cohort else {}
-    for name in () if cohort else cohort_names(workspace):
-        try:
-            cohorts[name] = cohort_status(workspace, name)
-        except StoreError as error:
-            cohorts[name] = {"error": str(error)}
+    cohorts = {}
+    if cohort:
+        cohorts[cohort] = cohort_status(workspace, cohort)
+    else:
+        for name in cohort_names(workspace):
+            try:
+                cohorts[name] = cohort_status(workspace, name)
+            except StoreError as error:
+                cohorts[name] = {"error": str(error)}
     if as_json:
         options.print_json({"cohorts": cohorts})
     elif not cohorts:
         click.echo("No cohort is stored. Try `hypnobeat demo`, or `hypnobeat ingest COHORT PATH`.")
     else:
         click.echo("\n\n".join("\n".join(_status_lines(name, status)) for name, status in cohorts.items()))
-    sys.exit(any("error" in status for status in cohorts.values()))
+    sys.exit(1 if any("error" in status for status in cohorts.values()) else 0)
 
 
 def _status_lines(name: str, status: dict[str, Any]) -> list[str]:
+    from hypnobeat.results.saved import COMPARISON
+
     if "error" in status:
         return [f"{name}: {status['error']}"]
     title = f"{name} (simulated)" if status["simulated"] else name
@@ -51,11 +59,11 @@ def _status_lines(name: str, status: dict[str, Any]) -> list[str]:
         *(f"  warning: {record}: {text}" for record, text in status["warnings"].items()),
         *(f"  counted once: {record} is the same night as {kept}" for record, kept in status["copies"].items()),
         *(f"  one person: {one} is nearly the same night as {other}" for one, other in status["near_copies"].items()),
-        *(f"  absent: {record}: {reason}" for record, reason in list(status["absent"].items())[:10]),
+        *(f"  absent: {record}: {reason}" for record, reason in list(status["absent"].items())[:_ABSENT_SHOWN]),
         *(f"  to be read again: {record}" for record in status["interrupted"]),
     ]
-    if len(status["absent"]) > 10:
-        lines.append(f"  absent: {len(status['absent']) - 10:,} more, which --json lists")
+    if len(status["absent"]) > _ABSENT_SHOWN:
+        lines.append(f"  absent: {len(status['absent']) - _ABSENT_SHOWN:,} more, which --json lists")
     for key, features in status["features"].items():
         lines.append(f"  features {key}: {features['current']:,} current, {features['stale']:,} missing or stale")
         lines += [f"    failed: {record}: {reason}" for record, reason in features["failed"].items()]
@@ -65,7 +73,7 @@ def _status_lines(name: str, status: dict[str, Any]) -> list[str]:
     for study in status["studies"]:
         run = f"MLflow run {study['run_id']}" if study["run_id"] else "not yet in MLflow"
         state = f"stale, since {study['why_stale']}" if study["stale"] else "current"
-        title = f"comparison of {study['title']}" if study["study"] == "compare" else f"study {study['study']}"
+        title = f"comparison of {study['title']}" if study["study"] == COMPARISON else f"study {study['study']}"
         lines.append(f"  {title} on {' + '.join(study['cohorts'])}: {state}, {run}")
     return lines
 
@@ -116,13 +124,12 @@ def report(
 @options.workspace_option()
 def export(variables: str | None, out: Path, **choices: Any) -> None:
     """Write cohorts as one Parquet or CSV table."""
-    import warnings
-
     from hypnobeat.api import cohort_table
+    from hypnobeat.api.cohorts import StaleFeaturesWarning
 
     names = variables.replace(",", " ").split() if variables else None
     with warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", message=".*lack current features")
+        warnings.filterwarnings("always", category=StaleFeaturesWarning)
         records = cohort_table.export(out=out, variables=names, **choices)
     for warning in caught:
         say(f"Warning: {warning.message}")

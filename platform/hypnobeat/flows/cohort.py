@@ -13,7 +13,7 @@ from prefect.task_runners import ThreadPoolTaskRunner
 from hypnobeat.cluster import Cluster
 from hypnobeat.console import say
 from hypnobeat.errors import HypnobeatError, describe, without_credentials
-from hypnobeat.flows.environment import confine, end_with_parent
+from hypnobeat.flows.environment import end_with_parent, keep_files_in_workspace
 from hypnobeat.flows.pipeline import read_pipeline
 from hypnobeat.flows.plan import Step
 from hypnobeat.flows.run import Run
@@ -35,20 +35,20 @@ _flow = partial(flow, name="hypnobeat", persist_result=False)
 def run_file(file: str, workspace: str | None = None, workers: int | None = None) -> State:
     """Bring a cohort up to date, as its pipeline file says. The file is read anew for each run."""
     end_with_parent()
-    place = Workspace.locate(workspace)
-    confine(place)
+    located = Workspace.locate(workspace)
+    keep_files_in_workspace(located)
     try:
-        pipeline = with_source(read_pipeline(Path(file)), place, file)
+        pipeline = with_source(read_pipeline(Path(file)), located, file)
     except Exception as error:
         summary = Summary(Path(file).stem, errors={"pipeline file": without_credentials(describe(error))})
         say(f"Error in pipeline file: {summary.errors['pipeline file']}")
     else:
-        with Cluster(place, workers) as cluster:
-            run = Run(pipeline, place, cluster)
+        with Cluster(located, workers) as cluster:
+            run = Run(pipeline, located, cluster)
             _run_tasks(run)
         summary = run.summary
     say(f"Run of {file}: {summary.headline}")
-    return _publish(summary, place)
+    return _publish(summary, located)
 
 
 def run_as_flow(run: Run) -> None:

@@ -9,7 +9,7 @@ from hypnobeat.errors import InputError
 from hypnobeat.workspace import Workspace, silence_telemetry
 
 
-def confine(workspace: Workspace) -> None:
+def keep_files_in_workspace(workspace: Workspace) -> None:
     """Send temporary files and caches to the workspace, for this process and those that it starts."""
     silence_telemetry()
     try:
@@ -22,7 +22,7 @@ def confine(workspace: Workspace) -> None:
 
 def configure_prefect(workspace: Workspace) -> None:
     """The user's own settings win."""
-    confine(workspace)
+    keep_files_in_workspace(workspace)
     workspace.prefect.mkdir(exist_ok=True)
     defaults = {
         "PREFECT_HOME": str(workspace.prefect),

@@ -4,7 +4,7 @@ import os
 from contextlib import ExitStack
 
 from hypnobeat.cluster import Cluster
-from hypnobeat.flows.environment import confine
+from hypnobeat.flows.environment import keep_files_in_workspace
 from hypnobeat.flows.pipeline import Pipeline
 from hypnobeat.flows.run import Run
 from hypnobeat.flows.server import prefect_api
@@ -18,7 +18,7 @@ def run_pipeline(pipeline: Pipeline, workspace: Workspace, workers: int | None) 
     A server of our own takes seconds to start. So the steps begin without it, and if they find nothing to do it
     never starts.
     """
-    confine(workspace)
+    keep_files_in_workspace(workspace)
     with Cluster(workspace, workers) as cluster, ExitStack() as started:
         run = Run(pipeline, workspace, cluster)
         if not os.environ.get("PREFECT_API_URL"):

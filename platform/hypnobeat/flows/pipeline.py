@@ -74,7 +74,7 @@ class Pipeline(Settings):
     def _known_format(cls, given: str | None) -> str | None:
         if given is not None and given.lower() not in ADAPTERS:
             raise ValueError(f"'{given}' is not a format. {suggest(given, ADAPTERS)}")
-        return given and given.lower()
+        return None if given is None else given.lower()
 
     @field_validator("studies", "settings", "sweep")
     @classmethod
@@ -113,7 +113,8 @@ class Pipeline(Settings):
             for name in named:
                 if self.studies is not None and name not in self.studies:
                     raise ValueError(f"'{key}.{name}': that study is not among 'studies'. Add it, or remove this.")
-                for values in self.combinations(name) if key == "sweep" else [{}]:
+                runs = self.combinations(name) if key == "sweep" else [{}]
+                for values in runs:
                     try:
                         find_study(name).settings.parse(self.study_settings(name, values), f"'{key}.{name}'")
                     except HypnobeatError as error:

@@ -28,7 +28,7 @@ def with_source(pipeline: Pipeline, workspace: Workspace, where: str) -> Pipelin
     if path is None:
         if stored := stored_provenance(workspace, pipeline.cohort):
             format = format or stored["format"]
-            # Told by the folder's name, so that a workspace that has moved still downloads.
+            # A download is known by its folder's name alone, so that a workspace that has moved still downloads.
             was_downloaded = Path(stored["source"]).parts[-2:] == workspace.downloads(stored["format"]).parts[-2:]
             path = None if was_downloaded and is_source(format) else Path(stored["source"])
         format = format or pipeline.cohort.lower()

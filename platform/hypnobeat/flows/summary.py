@@ -93,7 +93,10 @@ class Summary:
         parts = [
             f"# Cohort {_literal(self.cohort)}",
             self.headline,
-            *([f"[Report]({self.report.as_uri()}): {_literal(str(self.report))}"] if self.report else []),
+        ]
+        if self.report:
+            parts.append(f"[Report]({self.report.as_uri()}): {_literal(str(self.report))}")
+        parts += [
             *_section("Failed steps", _reasons(self.errors)),
             *_section("Failed records", _reasons(self.failed_records)),
             *_section(f"Ingest: {self.ingest}", [_literal(record) for record in self.ingest.done], always=True),

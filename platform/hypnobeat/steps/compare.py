@@ -60,8 +60,8 @@ def compare(
         doubts = "".join(f" {text}" for text in _doubt_warnings(whole, left_out))
         raise MissingLabelsError(f"{error}{report.left_out_text(left_out)}{doubts}") from None
     table = effects(values, design, settings.features)
-    is_untold = table["feature"].isin(_untold(whole, settings)) & table["p"].isna()
-    table.loc[is_untold, "not_tested"] = "a heart cannot tell the measure"
+    has_no_estimate = table["feature"].isin(_measures_without_estimates(whole, settings)) & table["p"].isna()
+    table.loc[has_no_estimate, "not_tested"] = "a heart cannot tell the measure"
     warnings = [*people.warnings, *design_warnings(design, nights, whole["stages"])]
     warnings += _doubt_warnings(whole, left_out)
     for line in (*people.notes, report.design_text(design)):
@@ -126,7 +126,7 @@ def _values(cohort: Cohort, settings: Comparison) -> pd.DataFrame:
     return values
 
 
-def _untold(whole: pd.DataFrame, settings: Comparison) -> list[str]:
+def _measures_without_estimates(whole: pd.DataFrame, settings: Comparison) -> list[str]:
     """The measures of sleep that have no estimate on any night of predicted stages."""
     predicted = whole[whole["stages"] == "predicted"]
     of_sleep = [name for name in settings.features if name in SLEEP_MEASURES]

@@ -68,40 +68,51 @@ def builtin_models_of(withdrawals: Iterable[Withdrawal]) -> list[str]:
 
 def find_dependents(workspace: Workspace, cohorts: Collection[str], withdrawals: Sequence[Withdrawal]) -> Dependents:
     """`cohorts` are those that the nights were in."""
-    on_disk, tracked = dict(all_results(workspace.results)), _tracked(workspace)
-    cards = [(saved.run_id, saved) for saved in on_disk.values() if saved.run_id]
-    cards += [(run.info.run_id, saved) for run, saved in tracked.runs if saved]
-    cards += [(model.run_id, card) for model, card in tracked.models if card and model.run_id]
-    learnt = {run_id for withdrawal in withdrawals for run_id in withdrawal.runs}
-    learnt |= {
-        run_id for run_id, saved in cards if any(_learnt_from(workspace, run_id, saved, own) for own in withdrawals)
-    }
-    while built_on := {run_id for run_id, saved in cards if learnt & {*saved.inputs.models.values()}} - learnt:
-        learnt |= built_on
+    on_disk = dict(all_results(workspace.results))
+    tracked = _tracked(workspace)
+    learnt = _runs_that_learnt(workspace, withdrawals, on_disk.values(), tracked)
 
-    def rests(run_id: str, saved: SavedResult | None) -> bool:
+    def depends(run_id: str, saved: SavedResult | None) -> bool:
         if saved is None:
             return run_id in learnt
         if learnt & {run_id, *saved.inputs.models.values()}:
             return True
         return any(_learnt_from(workspace, run_id, saved, own) or _left_out(saved, own) for own in withdrawals)
 
-    def may_rest(run: "Run") -> bool:
+    def may_depend(run: "Run") -> bool:
         """A run that was cut short has no result to say whom it used."""
         return any(f" + {name} + " in f" + {run.data.tags.get('cohorts')} + " for name in cohorts)
 
-    results = {folder: saved for folder, saved in on_disk.items() if rests(saved.run_id, saved)}
+    results = {folder: saved for folder, saved in on_disk.items() if depends(saved.run_id, saved)}
     shown_in = {*cohorts, *(name for saved in results.values() for name in saved.inputs.cohorts)}
     logged = {
-        run: saved for run, saved in tracked.runs if rests(run.info.run_id, saved) or (not saved and may_rest(run))
+        run: saved for run, saved in tracked.runs if depends(run.info.run_id, saved) or (not saved and may_depend(run))
     }
     # A report may be older than the newest result, and show an earlier run.
     shown_in |= {name for saved in logged.values() if saved for name in saved.inputs.cohorts}
     run_ids = {run.info.run_id for run in logged}
-    models = [model for model, card in tracked.models if model.run_id in run_ids or rests(model.run_id or "", card)]
+    models = [model for model, card in tracked.models if model.run_id in run_ids or depends(model.run_id or "", card)]
     paths = (path for name in sorted(shown_in) for path in (workspace.report(name), workspace.aggregate_report(name)))
     reports = [path for path in paths if path.exists()]
     return Dependents(results, list(logged), models, _predictions(workspace, learnt), reports, learnt, tracked.error)
+
+
+def _runs_that_learnt(
+    workspace: Workspace, withdrawals: Sequence[Withdrawal], on_disk: Iterable[SavedResult], tracked: _Tracked
+) -> set[str]:
+    """The ids of the runs that learnt from the nights, directly or through another run's model."""
+    cards = [(saved.run_id, saved) for saved in on_disk if saved.run_id]
+    cards += [(run.info.run_id, saved) for run, saved in tracked.runs if saved]
+    cards += [(model.run_id, card) for model, card in tracked.models if card and model.run_id]
+    learnt = {run_id for withdrawal in withdrawals for run_id in withdrawal.runs}
+    for run_id, saved in cards:
+        if any(_learnt_from(workspace, run_id, saved, withdrawal) for withdrawal in withdrawals):
+            learnt.add(run_id)
+    while True:
+        built_on = {run_id for run_id, saved in cards if not learnt.isdisjoint(saved.inputs.models.values())}
+        if built_on <= learnt:
+            return learnt
+        learnt |= built_on
 
 
 def _tracked(workspace: Workspace) -> _Tracked:
@@ -117,8 +128,10 @@ def _tracked(workspace: Workspace) -> _Tracked:
 
 
 def _predictions(workspace: Workspace, run_ids: set[str]) -> list[tuple[str, str]]:
+    if not run_ids:
+        return []
     found = []
-    for name in cohort_names(workspace) if run_ids else ():
+    for name in cohort_names(workspace):
         cohort = Cohort.named(workspace, name)
         for model in cohort.derived_keys("predictions"):
             with suppress(StoreError):

@@ -32,7 +32,7 @@ def compute_features(
     skipped = {record for outcome in outcomes for record in outcome.skipped} - done - failed.keys()
     total = Outcome(sorted(done), sorted(skipped), failed)
     if done or failed or not needed_by:
-        total.tell(f"Features of {name}" + (f" for {needed_by}" if needed_by else ""))
+        total.announce(f"Features of {name}" + (f" for {needed_by}" if needed_by else ""))
     return total
 
 

@@ -43,8 +43,8 @@ def fetch(
             outcome.done.append(record)
         else:
             outcome.skipped.append(record)
-    outcome.tell(f"Download of {source}")
-    kept_out.tell()
+    outcome.announce(f"Download of {source}")
+    kept_out.announce()
     return outcome
 
 

@@ -59,10 +59,10 @@ def remove_records(cohort: Cohort, records: Collection[str]) -> None:
 
 def _lost_in_renaming(old: Row, new: Row) -> list[str]:
     """What only the old record holds, since a scoring or its row in the table of subjects kept the old name."""
-    return sorted(_known_of(old) - _known_of(new))
+    return sorted(_what_is_known(old) - _what_is_known(new))
 
 
-def _known_of(night: Row) -> set[str]:
+def _what_is_known(night: Row) -> set[str]:
     values = night.scalars
     is_known = {
         "stages": values["n_staged"] != 0,

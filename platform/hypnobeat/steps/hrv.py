@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,20 +45,29 @@ _CONTEXT = (
 )
 
 
+class HrvInputs(NamedTuple):
+    night: StoredRecord
+    predicted: StoredRecord | None
+    """Its predicted stages, if it needs and has them."""
+    made_from: str
+    """A digest of all that its values depend on."""
+
+
 def update_hrv(workspace: Workspace, cluster: Cluster, name: str, bands: Bands = STANDARD_BANDS) -> Outcome:
     """Nights without scored stages get predicted ones first, unless they have them."""
     cohort = Cohort.stored(workspace, name)
-    if any(not night["n_staged"] and stages is None for night, stages, _ in hrv_inputs(cohort.snapshot()).values()):
+    inputs = hrv_inputs(cohort.snapshot()).values()
+    if any(not own.night["n_staged"] and own.predicted is None for own in inputs):
         predict(workspace, cluster, "staging", name)
     outcome = bring_up_to_date(cohort, cluster, partial(_derivation, bands))
     if outcome.done or outcome.failed:
-        outcome.tell(f"HRV by stage of {name}")
+        outcome.announce(f"HRV by stage of {name}")
         rows = _table(cohort, bands).records()
         say_doubts({record: rows[record]["doubt"] for record in outcome.done})
     return outcome
 
 
-def _derivation(bands: Bands, cohort: Cohort) -> Derivation[tuple[StoredRecord, StoredRecord | None]]:
+def _derivation(bands: Bands, cohort: Cohort) -> Derivation[HrvInputs]:
     inputs = hrv_inputs(cohort, bands)
     measures = [Variable(f.name, "part", "float32", f.unit, f.meaning) for f in night_measures(bands).values()]
     return Derivation(
@@ -66,8 +75,8 @@ def _derivation(bands: Bands, cohort: Cohort) -> Derivation[tuple[StoredRecord, 
         table=_table(cohort, bands),
         variables=[*_CONTEXT, *measures],
         provenance=_method(bands),
-        made_from={record: made_from for record, (*_, made_from) in inputs.items()},
-        inputs={record: (night, stages) for record, (night, stages, _) in inputs.items()},
+        made_from={record: own.made_from for record, own in inputs.items()},
+        inputs=inputs,
         compute=partial(_measure, bands),
     )
 
@@ -81,20 +90,22 @@ def current_hrv(cohort: Cohort, bands: Bands = STANDARD_BANDS) -> dict[str, Stor
             "Run `hypnobeat hrv` to bring it up to date.",
             stacklevel=2,
         )
-    inputs = _inputs(cohort, table.provenance)
-    rows = table.records()
-    return {record: row for record, row in rows.items() if record in inputs and row.row.made_from == inputs[record][2]}
+    wanted = {record: own.made_from for record, own in _inputs(cohort, table.provenance).items()}
+    return {record: stored for record, stored in table.records().items() if stored.row.made_from == wanted.get(record)}
 
 
 def hrv_frame(cohort: Cohort, by: By | str, measures: Sequence[str], bands: Bands = STANDARD_BANDS) -> pd.DataFrame:
     """The current rows, tidy. `by="part"` gives the whole night as the stage ALL, beside the four stages."""
     series = ["minutes", *SUPPORT, *measures]
     if by == "cycle":
-        key, parts, series = "cycle", slice(len(PARTS), None), ["start_s", *series]
+        key, parts = "cycle", slice(len(PARTS), None)
+        series.insert(0, "start_s")
     elif by == "stage":
         key, parts = "stage", slice(1, len(PARTS))
+    elif by == "part":
+        key, parts = "stage", slice(len(PARTS))
     else:
-        key, parts = "stage", slice(len(PARTS) if by == "part" else 1)
+        key, parts = "stage", slice(1)
     nights, rows = cohort.nights().records(), []
     current = current_hrv(cohort, bands)
     # Earlier releases stored no coverage.
@@ -128,32 +139,29 @@ def _method(bands: Bands) -> dict[str, object]:
     return {"version": _VERSION, "kernels": all_features.provenance["kernels"]}
 
 
-def hrv_inputs(
-    cohort: Cohort, bands: Bands = STANDARD_BANDS
-) -> dict[str, tuple[StoredRecord, StoredRecord | None, str]]:
-    """Each night, its predicted stages if it needs them, and a digest of all that its values depend on."""
+def hrv_inputs(cohort: Cohort, bands: Bands = STANDARD_BANDS) -> dict[str, HrvInputs]:
     return _inputs(cohort, _method(bands))
 
 
-def _inputs(
-    cohort: Cohort, provenance: Mapping[str, object]
-) -> dict[str, tuple[StoredRecord, StoredRecord | None, str]]:
+def _inputs(cohort: Cohort, provenance: Mapping[str, object]) -> dict[str, HrvInputs]:
     nights = cohort.nights().records()
     unscored = {record: night for record, night in nights.items() if not night["n_staged"]}
     predicted = current_predictions(cohort.derived("predictions", "staging"), unscored) if unscored else {}
     method, inputs = digest(provenance), {}
     for record, night in nights.items():
-        stages, bounds = predicted.get(record), [night.row.scalars.get(name) for name in ("bed_time", "rise_time")]
-        inputs[record] = night, stages, digest(method, night.row.content, bounds, stages and stages.row.content)
+        stages = predicted.get(record)
+        bounds = [night.row.scalars.get(name) for name in ("bed_time", "rise_time")]
+        made_from = digest(method, night.row.content, bounds, stages.row.content if stages else None)
+        inputs[record] = HrvInputs(night, stages, made_from)
     return inputs
 
 
-def _measure(bands: Bands, inputs: tuple[StoredRecord, StoredRecord | None]) -> dict[str, Any]:
-    night, predicted = inputs
+def _measure(bands: Bands, inputs: HrvInputs) -> dict[str, Any]:
+    night, predicted = inputs.night, inputs.predicted
     labels, source = stages_for_hrv(night, (lambda: predicted["prediction"]) if predicted else None)
     hrv = NightHrv(night.loaded(), list(night_measures()), bands=bands)
-    parts = hrv.all_tables(labels)
-    values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    values["start_s"] = np.append(np.full(len(PARTS), np.nan), parts[2]["start_s"])
+    whole, by_stage, by_cycle = hrv.all_tables(labels)
+    values = {name: np.concatenate([whole[name], by_stage[name], by_cycle[name]]) for name in whole}
+    values["start_s"] = np.append(np.full(len(PARTS), np.nan), by_cycle["start_s"])
     known = {"stages": source or "predicted", "irregular_share": hrv.irregular_share}
     return values | known | {"doubt": hrv.doubt}

@@ -63,7 +63,8 @@ class IngestMethod:
 
     def made_from(self, recording: Recording, deleted: Deleted) -> str:
         files = [deleted[path].digests["sha256"] if path in deleted else _sha256(path) for path in recording.own_files]
-        files += [path.name for path in recording.own_files if recording.names_matter]
+        if recording.names_matter:
+            files += [path.name for path in recording.own_files]
         return digest(self.key + recording.excerpt, dict(recording.attributes), files)
 
     def values(self, recording: Recording) -> dict[str, Any]:
@@ -126,7 +127,7 @@ class Ingestion:
 
     def finish(self, listing: Listing) -> list[str]:
         """Note what failed and what is absent, and return the up-to-date nights whose signals were dropped."""
-        self._take_back_the_withdrawn(listing)
+        self._remove_late_withdrawals(listing)
         table, outcome, listing = self.writer.table, self.outcome, self.kept_out.without_names(listing)
         self.unused = set(listing.unused)
         listed = {recording.record for recording in listing.recordings}
@@ -155,7 +156,7 @@ class Ingestion:
     def _is_from_here(self, night: Row) -> bool:
         return origin_of(night).folder == self._origin.folder
 
-    def _take_back_the_withdrawn(self, listing: Listing) -> None:
+    def _remove_late_withdrawals(self, listing: Listing) -> None:
         """A withdrawn night under a new name gives away its subject, whose other nights may have been read before."""
         admitted = {recording.record for recording in self.kept_out.admitted(listing).recordings}
         outcome = self.outcome
@@ -192,8 +193,8 @@ def ingesting(
         writer.commit()
         table.provenance["source"] = source_without_names(table, kept_out.names)
     absent = len(table.absent.keys() - ingestion.unused)
-    ingestion.outcome.tell(f"Ingest of {cohort.name}", f", {absent} not in the folder" if absent else "")
-    kept_out.tell()
+    ingestion.outcome.announce(f"Ingest of {cohort.name}", f", {absent} not in the folder" if absent else "")
+    kept_out.announce()
 
 
 def ingest(
@@ -215,8 +216,10 @@ def ingest(
     cohort, path = Cohort.named(workspace, name), path.expanduser().resolve()
     settings = settings_for(cohort, given, where)
     # A cohort that was stored as plain files stays so, even once its name is that of a format.
-    is_plain = cohort.nights().provenance.get("format") == "folder" and adapter_named(name) and cohort.nights().rows
-    adapter = choose_adapter(name, path, format or ("folder" if is_plain else None))
+    stored = cohort.nights()
+    if not format and adapter_named(name) and stored.rows and stored.provenance["format"] == "folder":
+        format = "folder"
+    adapter = choose_adapter(name, path, format)
     listing = adapter.find(path, settings)
     if not listing.recordings and not _holds_dropped_nights(cohort, path, adapter, settings):
         raise _nothing_to_store(path, adapter, KeptOut(workspace, name, path, []).without_names(listing))
@@ -232,9 +235,9 @@ def ingest(
     outcome = ingestion.outcome
     outcome.removed = [row.record for row in (*renamed, *pruned)]
     if pruned:
-        from hypnobeat.steps.remove import tell_dependents  # A plain ingest need not load the studies.
+        from hypnobeat.steps.remove import list_dependents_of_pruned  # A plain ingest need not load the models.
 
-        tell_dependents(workspace, name, pruned)
+        list_dependents_of_pruned(workspace, name, pruned)
     warn_about_nights(workspace, cohort, outcome)
     warn_about_listing(ingestion.kept_out.without_names(listing))
     return outcome
@@ -267,7 +270,8 @@ def _holds_dropped_nights(cohort: Cohort, path: Path, adapter: Adapter, settings
 def _size_and_time(path: Path, remembered: Entry | None) -> tuple[int, int]:
     if remembered:
         return remembered.size, remembered.mtime_ns
-    return (stat := path.stat()).st_size, stat.st_mtime_ns
+    stat = path.stat()
+    return stat.st_size, stat.st_mtime_ns
 
 
 def _sha256(path: Path) -> str:

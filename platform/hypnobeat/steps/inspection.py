@@ -32,15 +32,17 @@ def inspect(cluster: Cluster, path: Path, format: str | None, settings: IngestSe
     recordings = sorted(listing.recordings, key=lambda recording: recording.record)
     nights, files = [], []
     for recording, read in zip(recordings, cluster.map(partial(_read, settings), recordings, "Reading"), strict=True):
-        night, accounts = ({"error": read.message}, {}) if isinstance(read, Failure) else read
+        if isinstance(read, Failure):
+            read = {"error": read.message}, {}
+        night, accounts = read
         nights.append({"record": recording.record, "error": None} | night)
         for file in recording.files:
-            if (within := _within(file, folder)) not in {**listing.unused, **listing.irrelevant}:
+            if (within := _relative_name(file, folder)) not in {**listing.unused, **listing.irrelevant}:
                 files.append(_entry(within, recording.record, accounts.get(file, Account()), night.get("error")))
     others = {**listing.irrelevant, **listing.unused}
     if path.is_dir():
         listed = {entry["file"] for entry in files}
-        rest = (within for file in Files(path).paths if (within := _within(file, folder)) not in listed)
+        rest = (within for file in Files(path).paths if (within := _relative_name(file, folder)) not in listed)
         others = dict.fromkeys(rest, f"it is no part of a night of format '{name}'") | others
     files += [_entry(file, None, Account(), None) | {"not_used": reason} for file, reason in sorted(others.items())]
     absent = {record: reason for record, reason in listing.absent.items() if record not in others}
@@ -51,14 +53,14 @@ def _listing_of(file: Path, settings: IngestSettings) -> Listing:
     try:
         nights = read_nights(file, None, settings)
     except InputError as error:
-        return Listing([Recording(file.stem, (file,), partial(_give, error))])
+        return Listing([Recording(file.stem, (file,), partial(_night_or_raise, error))])
     names = [file.stem] if len(nights) == 1 else [record for record, _ in nights]
     return Listing(
-        [Recording(name, (file,), partial(_give, one)) for name, (_, one) in zip(names, nights, strict=True)]
+        [Recording(name, (file,), partial(_night_or_raise, one)) for name, (_, one) in zip(names, nights, strict=True)]
     )
 
 
-def _give(read: Night | InputError) -> Night:
+def _night_or_raise(read: Night | InputError) -> Night:
     if isinstance(read, InputError):
         raise read
     return read
@@ -97,7 +99,8 @@ def _night_line(night: dict[str, Any]) -> str:
 def _read(settings: IngestSettings, recording: Recording) -> tuple[dict[str, Any], dict[Path, Account]]:
     try:
         night = recording.read()
-        night = with_beats_detected(night, night.heart) if isinstance(night.heart, Ecg) else night
+        if isinstance(night.heart, Ecg):
+            night = with_beats_detected(night, night.heart)
         values = night_values(recording.record, night, recording.attributes, settings.cleaning)
     except Exception as error:
         return {"error": describe(error)}, {}
@@ -120,12 +123,12 @@ def _entry(file: str, record: str | None, account: Account, error: str | None) -
         "taken_for": account.taken_for or None,
         "used": dict(account.used),
         "passed_over": list(account.passed_over),
-        "start": account.start and str(account.start),
+        "start": str(account.start) if account.start else None,
         "counts": dict(account.counts),
         "warnings": list(account.warnings),
-        "not_used": error and "its night cannot be read",
+        "not_used": "its night cannot be read" if error else None,
     }
 
 
-def _within(file: Path, folder: Path) -> str:
+def _relative_name(file: Path, folder: Path) -> str:
     return file.relative_to(folder).as_posix()

@@ -81,9 +81,7 @@ class KeptOut:
     def refuses(self, night: Row) -> bool:
         """Whether a night that has been read is of someone who withdrew."""
         subject = str(night.scalars["subject"])
-        withdrawal = self._by_name(night.record, subject) or next(
-            (withdrawal for withdrawal in self._all.values() if withdrawal.has_night(night)), None
-        )
+        withdrawal = self._by_name(night.record, subject) or self._by_beats(night)
         if withdrawal:
             self._refuse(withdrawal, night.record, subject)
         elif self._is_namesake(night.record, subject):
@@ -91,7 +89,7 @@ class KeptOut:
         return withdrawal is not None
 
     def without_names(self, listing: Listing) -> Listing:
-        """The listing with no word of them in what it says of absent records and unused files."""
+        """The listing without their names in what it says of absent records and unused files."""
         if not self._here:
             return listing
         rows = subjects_in_tables(Path(self._folder), listing)
@@ -113,7 +111,7 @@ class KeptOut:
             refusals=[refusal for refusal in listing.refusals if not names.occur_in(str(refusal.args[0]))],
         )
 
-    def tell(self) -> None:
+    def announce(self) -> None:
         if self._refused:
             say(f"Nights that are kept out, since their subject withdrew: {len(self._refused):,}")
         subjects = {subject for record, subject in self._namesakes.items() if record.lower() not in self._refused}
@@ -133,6 +131,9 @@ class KeptOut:
     def _by_name(self, record: str, subject: str) -> Withdrawal | None:
         return next((own for own in self._here.values() if own.has_record(record) or own.has_subject(subject)), None)
 
+    def _by_beats(self, night: Row) -> Withdrawal | None:
+        return next((withdrawal for withdrawal in self._all.values() if withdrawal.has_night(night)), None)
+
     def _is_namesake(self, record: str, subject: str) -> bool:
         if subject == record or record in self._stored:
             return False
@@ -142,9 +143,8 @@ class KeptOut:
         """Remember the names, so that they stay out of messages when only their row in a table is left."""
         self._refused.add(record.lower())
         # A file that was copied by mistake, or a name that was given again, must not shut out somebody else.
-        is_theirs = withdrawal.has_subject(subject) or not (
-            withdrawal.has_record(record) or subject in self._stored.values()
-        )
+        may_be_someone_else = withdrawal.has_record(record) or subject in self._stored.values()
+        is_theirs = withdrawal.has_subject(subject) or not may_be_someone_else
         extended = withdrawal_in(self._cohort, withdrawal, self._all.values()).extended(
             folders=[self._folder],
             records=[] if record in self._stored else [record],

@@ -1,6 +1,7 @@
 """Which model serves some nights: a registered version, or the built-in one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.models.base import load_model
@@ -24,33 +25,42 @@ def choose_model(
     """The model, and a sentence on the choice if it is not the obvious one."""
     if version == BUILT_IN:
         return load_builtin(name), ""
-    has_fallback = version == CHAMPION and name in BUILTIN
-    if has_fallback and not has_runs(workspace):
-        return load_builtin(name), f"The built-in {name} model is used, since the workspace has trained none."
+    can_fall_back = version == CHAMPION and name in BUILTIN
+    if can_fall_back and not has_runs(workspace):
+        return _fall_back(name, "the workspace has trained none")
+
     with connect(workspace) as client:
-        listed = [
-            entry for entry in registry.versions(client).get(name, []) if entry["decision"] != LEARNT_FROM_WITHDRAWN
-        ]
-        if has_fallback and not registry.has_champion(client, name):
-            reason = "no version of the workspace has proved better" if listed else "the workspace has none to use"
-            remedy = f" To use the newest: --version {listed[-1]['version']}" if listed else ""
-            return load_builtin(name), f"The built-in {name} model is used, since {reason}.{remedy}"
+        newest = _newest_usable_version(registry.versions(client).get(name, []))
+        if can_fall_back and not registry.has_champion(client, name):
+            if newest is None:
+                return _fall_back(name, "the workspace has none to use")
+            remedy = f" To use the newest: --version {newest}"
+            return _fall_back(name, "no version of the workspace has proved better", remedy)
         registered = registry.load(client, workspace, name, version)
+
     if is_barred(workspace, registered.run_id, registered.card):
-        if not has_fallback:
+        if not can_fall_back:
             raise barred_error(name, registered.version)
-        return load_builtin(
-            name
-        ), f"The built-in {name} model is used, since the champion may not: {LEARNT_FROM_WITHDRAWN}."
-    if has_fallback and (reason := _unfit(registered, nights)):
-        return load_builtin(name), f"The built-in {name} model is used, since {reason}."
+        return _fall_back(name, f"the champion may not: {LEARNT_FROM_WITHDRAWN}")
+    if can_fall_back and (reason := _why_unfit(registered, nights)):
+        return _fall_back(name, reason)
+
     notes = []
-    if has_fallback and registered.card.inherited:
+    if can_fall_back and registered.card.inherited:
         cohorts = " + ".join(registered.card.inputs.cohorts)
         notes.append(f"The champion was adapted to {cohorts}. For another lab's nights, --builtin is often better.")
-    if version == CHAMPION and listed and (newest := str(listed[-1]["version"])) != registered.version:
+    if version == CHAMPION and newest not in (None, registered.version):
         notes.append(f"Version {newest} is newer, but is not the champion. To use it: --version {newest}")
     return registered, " ".join(notes)
+
+
+def _fall_back(name: str, reason: str, remedy: str = "") -> tuple[Registered, str]:
+    return load_builtin(name), f"The built-in {name} model is used, since {reason}.{remedy}"
+
+
+def _newest_usable_version(versions: Sequence[Mapping[str, Any]]) -> str | None:
+    usable = [entry for entry in versions if entry["decision"] != LEARNT_FROM_WITHDRAWN]
+    return str(usable[-1]["version"]) if usable else None
 
 
 def model_for_study(workspace: Workspace, name: str, nights: Sequence[StoredRecord]) -> tuple[Registered, str]:
@@ -65,7 +75,8 @@ def model_for_study(workspace: Workspace, name: str, nights: Sequence[StoredReco
     results = [(folder, saved) for folder, saved in results if not is_barred(workspace, saved.run_id, saved)]
     if not results:
         raise barred_error(name, "newest")
-    folder, card = min(reversed(results), key=lambda result: result[1].simulated)
+    real = [(folder, saved) for folder, saved in results if not saved.simulated]
+    folder, card = real[-1] if real else results[-1]
     return Registered(name, "newest", card.run_id, load_model(folder / "model"), card), ""
 
 
@@ -84,17 +95,17 @@ def load_builtin(name: str) -> Registered:
     return Registered(name, BUILT_IN, card.run_id, builtin_model(name), card)
 
 
-def _unfit(champion: Registered, nights: Sequence[StoredRecord]) -> str:
+def _why_unfit(champion: Registered, nights: Sequence[StoredRecord]) -> str:
     if champion.card.simulated and any(night["simulated"] != 1 for night in nights):
         return f"the champion, version {champion.version}, learnt from simulated nights and these are real"
     assert isinstance(champion.model, PeriodModel)
-    ours, theirs = builtin_model(champion.name).scope, champion.model.scope
+    builtin_scope = builtin_model(champion.name).scope
     for night in nights:
-        if (problem := theirs.problem(night)) and not ours.problem(night):
+        if (problem := champion.model.scope.problem(night)) and not builtin_scope.problem(night):
             return f"the champion, version {champion.version}, does not serve {night.name}: {problem}"
     # An adapted model takes all that the built-in one does, but has proved itself only on its own kind of recording.
     if champion.card.inherited and (others := {recording_kind(night) for night in nights} - {*champion.card.kinds}):
         (kind,) = others
-        if any(recording_kind(night) == kind and not ours.problem(night) for night in nights):
+        if any(recording_kind(night) == kind and not builtin_scope.problem(night) for night in nights):
             return f"the champion, version {champion.version}, was not adapted to nights of {kind}, as some here are"
     return ""

@@ -9,8 +9,6 @@ _MAX_FAILURES_SHOWN = 50
 
 @dataclass
 class Outcome:
-    """What a step did with each record."""
-
     done: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     failed: dict[str, str] = field(default_factory=dict)
@@ -20,15 +18,20 @@ class Outcome:
 
     @property
     def counts(self) -> dict[str, int]:
-        rare = {name: len(records) for name in ("replaced", "removed") if (records := getattr(self, name))}
-        return {"done": len(self.done), "skipped": len(self.skipped), "failed": len(self.failed)} | rare
+        counts = {"done": len(self.done), "skipped": len(self.skipped), "failed": len(self.failed)}
+        if self.replaced:
+            counts["replaced"] = len(self.replaced)
+        if self.removed:
+            counts["removed"] = len(self.removed)
+        return counts
 
     def __str__(self) -> str:
-        return f"{len(self.done)} done, {len(self.skipped)} up to date, {len(self.failed)} failed" + (
-            f", {len(self.replaced)} replaced" if self.replaced else ""
-        )
+        text = f"{len(self.done)} done, {len(self.skipped)} up to date, {len(self.failed)} failed"
+        if self.replaced:
+            text += f", {len(self.replaced)} replaced"
+        return text
 
-    def tell(self, step: str, more: str = "") -> None:
+    def announce(self, step: str, more: str = "") -> None:
         say(f"{step}: {self}{more}")
         for record, message in list(self.failed.items())[:_MAX_FAILURES_SHOWN]:
             say(f"  {record} failed: {message}")

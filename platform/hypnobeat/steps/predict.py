@@ -99,7 +99,7 @@ def predict(
     records = [row for record, row in cohort.derived("predictions", name).records().items() if record in current]
 
     which = f"the built-in {name} model" if registered.version == BUILT_IN else f"{name} version {registered.version}"
-    outcome.tell(f"Predictions of {which} for {cohort_name}")
+    outcome.announce(f"Predictions of {which} for {cohort_name}")
     for caution in filter(None, (choice, *_cautions(registered, nights))):
         say(caution)
     say_reasons("Not judged", {row.name: why for row in records if (why := _why_not_judged(row))}, limit=10)
@@ -142,7 +142,8 @@ def _cautions(registered: registry.Registered, nights: Sequence[StoredRecord]) -
     if card.simulated:
         yield "This model was trained on simulated nights, so its predictions say nothing about real ones."
     # Anyone's subjects may be called C01, so a built-in model knows its own nights by their intervals alone.
-    people, learnt = set() if registered.version == BUILT_IN else card.people, set(card.fingerprints)
+    people = set() if registered.version == BUILT_IN else card.people
+    learnt = set(card.fingerprints)
     if seen := sum(night["subject"] in people or night.row.fingerprint in learnt for night in nights):
         yield f"It was trained on the subjects of {seen} of these nights, so agreement there overstates its accuracy."
     if isinstance(model, PeriodModel) and registered.version != BUILT_IN:
@@ -166,7 +167,9 @@ def _doubts(row: StoredRecord) -> str:
 
 def _why_not_judged(row: StoredRecord) -> str:
     reason = str(row.row.scalars.get("not_judged", ""))
-    return reason or ("" if (row["prediction"] >= 0).any() else "it is too short or too poor")
+    if not reason and not (row["prediction"] >= 0).any():
+        return "it is too short or too poor"
+    return reason
 
 
 def _predict(model: Model, inputs: tuple[StoredRecord, list[StoredRecord]]) -> dict[str, Any]:

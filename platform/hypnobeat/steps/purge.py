@@ -44,7 +44,10 @@ def purge(workspace: Workspace, removal: Removal, dependents: Dependents) -> Non
 
 def out_of_reach(workspace: Workspace, removal: Removal) -> list[str]:
     places = ["exports, and reports or tables that were written with --out"]
-    places.append(f"their source files and their rows in tables of subjects{_in(removal.folders)}")
+    sources = "their source files and their rows in tables of subjects"
+    if removal.folders:
+        sources += f", in {' and '.join(sorted(removal.folders))}"
+    places.append(sources)
     if (downloads := workspace.root / "downloads").exists():
         places.append(f"downloads, and the list of them, in {downloads}")
     places.append("backups and copies of the workspace, and what the disk keeps of deleted files")
@@ -55,16 +58,13 @@ def out_of_reach(workspace: Workspace, removal: Removal) -> list[str]:
         places.append(f"the trash of MLflow at {uri}, until `mlflow gc` is run there, and its database's free pages")
     elif not uri.startswith("sqlite"):
         places.append(f"the free pages and logs of MLflow's database at {uri}")
-    if not workspace.tracking_uri.endswith(str(embedded := workspace.mlflow / "mlflow.db")) and embedded.exists():
+    embedded = workspace.mlflow / "mlflow.db"
+    if embedded.exists() and not workspace.tracking_uri.endswith(str(embedded)):
         places.append(f"the runs in {workspace.mlflow}, until this is run again without MLFLOW_TRACKING_URI")
     if prefect := os.environ.get("PREFECT_API_URL") or os.environ.get("PREFECT_HOME"):
         places.append(f"the artifacts and logs of flow runs in Prefect at {without_credentials(prefect)}")
     places += [f"the built-in {name} model, which learnt from them" for name in builtin_models_of(removal.withdrawals)]
     return places
-
-
-def _in(folders: set[str]) -> str:
-    return f", in {' and '.join(sorted(folders))}" if folders else ""
 
 
 def _delete_files(workspace: Workspace, dependents: Dependents, names: Names) -> None:

@@ -131,25 +131,25 @@ def _of_person(workspace: Workspace, request: Request, subject: str, earlier: li
     subjects = _same_person(workspace, cohorts.values(), seeds, request.same_names) | {(home.name, subject)}
     rows, unstored = {}, {}
     for name, cohort in cohorts.items():
-        names = {own for place, own in subjects if place == name}
+        names = {own for own_cohort, own in subjects if own_cohort == name}
         if names or any(old.is_of_cohort(name) for old in known):
             rows[name] = [row for row in cohort.nights().rows if _subject(row) in names]
             unstored[name] = _unstored_records(cohort, names)
     if not (known or rows[home.name] or unstored[home.name] or _is_named(workspace, home, subject)):
         raise _no_subject_error(workspace, home, subject)
 
-    first = next((old for old in known if old.person), None) or Withdrawal.begin(
-        "person", _salt(earlier, rows[home.name]), home.name, secrets.token_hex(8)
-    )
+    first = next((old for old in known if old.person), None)
+    if first is None:
+        first = Withdrawal.begin("person", _salt(earlier, rows[home.name]), home.name, secrets.token_hex(8))
     withdrawals = {old.key: old.model_copy(update={"extent": "person", "person": first.person}) for old in known}
     for name, own in rows.items():
         withdrawal = _with_rows(withdrawal_in(name, first, known), own).extended(
             folders=_folders(own),
             records=unstored[name],
-            subjects=[own for place, own in subjects if place == name],
+            subjects=[own for own_cohort, own in subjects if own_cohort == name],
         )
         withdrawals[withdrawal.key] = withdrawal
-    # That of the named cohort is written first, so that after a kill the same command finds the others.
+    # The named cohort's withdrawal is written first, so that after a kill the same command finds the others.
     in_order = sorted(withdrawals.values(), key=lambda own: not own.is_of_cohort(home.name))
     folders = _folders(row for own in rows.values() for row in own)
     return Removal(rows, in_order, folders, unread=unread)
@@ -191,11 +191,8 @@ def _same_person(
         data = CohortData.load(list(cohorts), (), cluster)
     if not data.records:
         return subjects
-    person = dict(
-        zip(
-            zip(data.nights["cohort"], data.nights["subject"], strict=True), data.people(same_names).person, strict=True
-        )
-    )
+    stored = zip(data.nights["cohort"], data.nights["subject"], strict=True)
+    person = dict(zip(stored, data.people(same_names).person, strict=True))
     people = {person[subject] for subject in subjects if subject in person}
     return subjects | {subject for subject, who in person.items() if who in people}
 

@@ -50,7 +50,9 @@ def remove(workspace: Workspace, request: Request) -> dict[str, Any]:
         dependents = _dependents(workspace, request, removal)
         if request.purge or request.extent != "cohort":
             # A run whose files are half deleted no longer says whom it used, so its id is noted first.
-            run_ids = dependents.learnt | {run.info.run_id for run in dependents.runs if request.purge}
+            run_ids = set(dependents.learnt)
+            if request.purge:
+                run_ids |= {run.info.run_id for run in dependents.runs}
             for withdrawal in removal.withdrawals:
                 write_withdrawal(workspace, withdrawal.extended(runs=run_ids))
         for name, rows in removal.rows.items():
@@ -77,7 +79,7 @@ def remove(workspace: Workspace, request: Request) -> dict[str, Any]:
         _say_list("This cannot reach the following, which may still hold their data:", left)
         found |= {kind: [] for kind in dependents.listed()} | {"purged": dependents.listed(), "out_of_reach": left}
     else:
-        found |= _tell(dependents)
+        found |= _list_dependents(dependents)
         if any(dependents.listed().values()):
             say("To delete them, repeat the command with --purge.")
     if request.purge or request.extent == "cohort":
@@ -99,9 +101,9 @@ def readmit(workspace: Workspace, name: str, subject: str) -> None:
     say(f"{subject} is kept out no longer. The next ingest of each cohort stores their nights from the files.")
 
 
-def tell_dependents(workspace: Workspace, name: str, rows: Sequence[Row]) -> None:
+def list_dependents_of_pruned(workspace: Workspace, name: str, rows: Sequence[Row]) -> None:
     """Say what rests on nights that an ingest has pruned."""
-    _tell(find_dependents(workspace, [name], withdrawals_of_records(name, rows, salt="")))
+    _list_dependents(find_dependents(workspace, [name], withdrawals_of_records(name, rows, salt="")))
 
 
 @contextmanager
@@ -160,7 +162,7 @@ def _retire_models(workspace: Workspace, dependents: Dependents) -> None:
         _say_list("These models serve no more:", [f"{model.name} version {model.version}" for model in models])
 
 
-def _tell(dependents: Dependents) -> Mapping[str, list[str]]:
+def _list_dependents(dependents: Dependents) -> Mapping[str, list[str]]:
     if dependents.tracking_error:
         say(f"The runs and registered models could not be checked: {dependents.tracking_error}")
     for kind, entries in dependents.listed().items():

@@ -64,17 +64,15 @@ def write_aggregate_report(workspace: Workspace, cluster: Cluster, name: str, ou
 def _stored_hrv(cohort: Cohort) -> dict[str, StoredRecord]:
     """Only what today's method gave, so that the report never mixes two."""
     inputs = hrv_inputs(cohort)
-    return {record: row for record, row in current_hrv(cohort).items() if row.row.made_from == inputs[record][2]}
+    return {record: row for record, row in current_hrv(cohort).items() if row.row.made_from == inputs[record].made_from}
 
 
 def _results(workspace: Workspace, name: str, data: CohortData) -> list[ShownResult]:
     @cache
     def nights_digest(cohort: str) -> str:
-        return (
-            data.digest
-            if cohort == name
-            else records_digest(Cohort.named(workspace, cohort).nights().records().values())
-        )
+        if cohort == name:
+            return data.digest
+        return records_digest(Cohort.named(workspace, cohort).nights().records().values())
 
     results = []
     for folder, saved in results_of(workspace.results, name):

@@ -56,9 +56,7 @@ def needed_features(study: "Study", settings: SeededSettings, models: Sequence[R
 
 
 def comparison_inputs(cohorts: Sequence[Cohort], settings: Comparison, same_names: SameNames) -> ResultInputs:
-    measured = digest(
-        [[made_from for *_, made_from in hrv_inputs(cohort, settings.bands).values()] for cohort in cohorts]
-    )
+    measured = digest([[own.made_from for own in hrv_inputs(cohort, settings.bands).values()] for cohort in cohorts])
     return ResultInputs(
         study=COMPARISON,
         study_version=2,

@@ -20,7 +20,7 @@ def cohort_status(workspace: Workspace, name: str) -> dict[str, Any]:
     cohort = Cohort.named(workspace, name)
     table = cohort.nights()
     if not table.provenance:
-        Cohort.stored(workspace, name)
+        Cohort.stored(workspace, name)  # This raises the error for a cohort that is not there.
     nights = table.records()
     names, near = list(nights), near_copies(list(nights.values()))
     keys = dict.fromkeys([WindowFeatures().key, *cohort.derived_keys("features")])

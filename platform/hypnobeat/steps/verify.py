@@ -24,7 +24,14 @@ from hypnobeat.store.table import MANIFEST, Table
 from hypnobeat.store.writer import TableWriter, is_unfinished, rewrite_shards
 from hypnobeat.workspace import Workspace
 
-_OF_RHYTHM = ("irregular", "irregular_share", "ectopic_share", "optical")
+_RHYTHM_VARIABLES = ("irregular", "irregular_share", "ectopic_share", "optical")
+_NAMES_SHOWN = 5
+_COMMANDS_THAT_MAKE = {
+    NIGHTS: "`ingest` or `run`",
+    "features": "`features`, `study` or `run`",
+    "predictions": "`predict`",
+    "hrv": "`hrv`, `compare` or `run`",
+}
 
 
 @dataclass(frozen=True)
@@ -49,11 +56,11 @@ class Verdict:
     problems: list[Problem] = field(default_factory=list)
 
     def lines(self, cohort: str) -> Iterator[str]:
-        yield (
-            f"{cohort}: {len(self.problems) or 'no'} problem{'s' * (len(self.problems) != 1)}. "
-            f"Rows checksummed: {self.rows}. Nights equal to their sources: {self.compared}"
-            + (f"; whole, but without a source to compare: {self.without_source}." if self.without_source else ".")
-        )
+        problems = "1 problem" if len(self.problems) == 1 else f"{len(self.problems) or 'no'} problems"
+        line = f"{cohort}: {problems}. Rows checksummed: {self.rows}. Nights equal to their sources: {self.compared}"
+        if self.without_source:
+            line += f"; whole, but without a source to compare: {self.without_source}"
+        yield f"{line}."
         for problem in self.problems:
             yield f"  {', '.join(filter(None, (problem.table, problem.record)))}: {problem.found}. {problem.action}"
 
@@ -79,7 +86,9 @@ def cohorts_to_verify(workspace: Workspace, name: str | None) -> list[Cohort]:
     """The named cohort or all, even those whose manifest is damaged."""
     if name is not None:
         cohort = Cohort.named(workspace, name)
-        return [cohort if (cohort.folder / NIGHTS).names() else Cohort.stored(workspace, name)]
+        if not (cohort.folder / NIGHTS).names():
+            Cohort.stored(workspace, name)  # This raises the error for a cohort that is not there.
+        return [cohort]
     if cohorts := stored_cohorts(workspace):
         return cohorts
     root = Folder.at(workspace.store_url)
@@ -166,14 +175,20 @@ class _Inspection:
         if self.table.is_from_spare:
             note(None, f"{MANIFEST} is missing or damaged", "It is restored from its spare copy.")
         if self.shards and not damaged:
-            note(None, f"files with a damaged index, or chunks of no record: {_some(self.shards)}", "They are mended.")
+            note(
+                None,
+                f"files with a damaged index, or chunks of no record: {_first_few(self.shards)}",
+                "They are mended.",
+            )
         if self.zarr_files:
             note(
-                None, f"Zarr files that disagree with the manifest: {_some(self.zarr_files)}", "They are written anew."
+                None,
+                f"Zarr files that disagree with the manifest: {_first_few(self.zarr_files)}",
+                "They are written anew.",
             )
         for row in self.table.rows:
             if not row.complete:
-                note(row.record, "it was withdrawn or interrupted earlier", _redo(self.name, "it"))
+                note(row.record, "it was withdrawn or interrupted earlier", _how_to_redo(self.name, "it"))
         verdict.rows += len(self.findings)
         for record, finding in self.findings.items():
             if isinstance(finding, Failure):
@@ -181,7 +196,7 @@ class _Inspection:
             elif finding.damage:
                 lacks_source = self.name == NIGHTS and record not in self.sources
                 advice = "Its source files are not there: fetch or restore them. " if lacks_source else ""
-                note(record, finding.damage, f"It is withdrawn. {advice}{_redo(self.name, 'it')}")
+                note(record, finding.damage, f"It is withdrawn. {advice}{_how_to_redo(self.name, 'it')}")
             elif finding.mismatch:
                 note(record, finding.mismatch, "The stored night is kept. Check its files, then ingest again.")
             elif record in self.sources:
@@ -201,7 +216,7 @@ def _inspect(cluster: Cluster, cohort: Cohort, name: str, verdict: Verdict) -> _
         verdict.problems.append(Problem(name, None, "its manifest cannot be used", str(error)))
         return None
     if not table.provenance:
-        verdict.problems.append(Problem(name, None, f"{MANIFEST} is missing", _redo(name, "the table")))
+        verdict.problems.append(Problem(name, None, f"{MANIFEST} is missing", _how_to_redo(name, "the table")))
         return None
     sources = {}
     try:
@@ -243,7 +258,7 @@ def _sources(table: Table) -> dict[str, _Source]:
 def _examine(work: tuple[StoredRecord, _Source | None]) -> _Finding:
     stored, source = work
     if damaged := integrity.damaged_arrays(stored):
-        return _Finding(damage=f"chunks are missing or fail their checksum: {_some(damaged)}")
+        return _Finding(damage=f"chunks are missing or fail their checksum: {_first_few(damaged)}")
     if not source:
         return _Finding()
     try:
@@ -254,15 +269,17 @@ def _examine(work: tuple[StoredRecord, _Source | None]) -> _Finding:
     if not (different := _differences(stored, values)):
         return _Finding()
     if is_same_source:
-        return _Finding(damage=f"values differ from the unchanged source: {_some(different)}")
-    return _Finding(mismatch=f"its files or settings have changed, and now give other values: {_some(different)}")
+        return _Finding(damage=f"values differ from the unchanged source: {_first_few(different)}")
+    return _Finding(mismatch=f"its files or settings have changed, and now give other values: {_first_few(different)}")
 
 
 def _differences(stored: StoredRecord, values: Mapping[str, Any]) -> list[str]:
     if "optical" not in stored.row.scalars:
         # Earlier releases stored no rhythm, or that of another rule, and their nights are whole as they are.
-        values = {name: value for name, value in values.items() if name not in _OF_RHYTHM}
-        values |= {name: stored[name] for name in _OF_RHYTHM if name in stored.row.checksums | stored.row.scalars}
+        values = {name: value for name, value in values.items() if name not in _RHYTHM_VARIABLES}
+        values |= {
+            name: stored[name] for name in _RHYTHM_VARIABLES if name in stored.row.checksums | stored.row.scalars
+        }
     ours, fresh = stored.row, encode(stored.name, "", values, schema.NIGHT_VARIABLES).row
     kept, read = ({"n_events": -1} | row.scalars for row in (ours, fresh))
     names = [name for name in kept | read if kept.get(name) != read.get(name)]
@@ -271,14 +288,15 @@ def _differences(stored: StoredRecord, values: Mapping[str, Any]) -> list[str]:
         series = stored[name]
         if not np.array_equal(series, np.asarray(values[name], series.dtype), equal_nan=True):
             names.append(name)
-    return sorted(names) or ["the digest of its series"] * (ours.content != fresh.content)
+    if not names and ours.content != fresh.content:
+        return ["the digest of its series"]
+    return sorted(names)
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+def _first_few(names: list[str]) -> str:
+    shown = ", ".join(names[:_NAMES_SHOWN])
+    return shown if len(names) <= _NAMES_SHOWN else f"{shown} and {len(names) - _NAMES_SHOWN} more"
 
 
-def _redo(table: str, what: str) -> str:
-    commands = {NIGHTS: "`ingest` or `run`", "features": "`features`, `study` or `run`", "predictions": "`predict`"}
-    commands["hrv"] = "`hrv`, `compare` or `run`"
-    return f"Repeat the {commands[table.partition('/')[0]]} command that made {what}."
+def _how_to_redo(table: str, what: str) -> str:
+    return f"Repeat the {_COMMANDS_THAT_MAKE[table.partition('/')[0]]} command that made {what}."

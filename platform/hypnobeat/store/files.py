@@ -133,7 +133,7 @@ class Folder:
             self.fs.rm(self.path, recursive=True)
 
     def remove_if_empty(self) -> None:
-        """A lock's own file does not count."""
+        """A folder that holds only hidden files, such as its lock, counts as empty."""
         if all(name.startswith(".") for name in self.names()):
             self.remove_all()
 

@@ -48,8 +48,10 @@ def _is_tidy(table: Table, key: str, slots: set[int | None]) -> bool:
 
 def _has_same_content(key: str, wanted: bytes, found: bytes | None) -> bool:
     """Another release of Hypnobeat, or of a library, may write the same content as other bytes."""
-    if found is None or found == wanted:
-        return found is not None
+    if found is None:
+        return False
+    if found == wanted:
+        return True
     try:
         if key.endswith(".json"):
             ours, theirs = (re.sub(rb'"hypnobeat \d[\w.+]*"', b'""', text) for text in (wanted, found))

@@ -70,6 +70,7 @@ def _build(old: Table, packed: bool, withdraw_damaged: bool) -> Table:
         _check(new, sound.values(), [digest for _, digest in converted])
         damaged += [record.name for record in whole if record.name not in sound]
         new.rows += [sound.get(row.record) or replace(row, complete=False, checksums={}) for row in rows]
+    # Only nights have an origin, and only they cannot be computed again.
     if damaged and old.rows[0].origin and not withdraw_damaged:
         raise StoreError(
             f"{old.folder} was not migrated, since {len(damaged):,} of its nights are damaged, such as "

@@ -62,6 +62,7 @@ def _namesakes(
         ours, theirs = ours.align(theirs, join="inner", axis=0)
         both, joined = f"{one} and {other}", ours.index
         if same_names == "auto":
+            # A subject that is only its record's name says nothing of who the person is.
             named = ours["is_named"] & theirs["is_named"]
             years = np.maximum(ours["youngest"] - theirs["oldest"], theirs["youngest"] - ours["oldest"])
             other_sex = ours["sex"].notna() & theirs["sex"].notna() & (ours["sex"] != theirs["sex"])

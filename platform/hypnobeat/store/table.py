@@ -67,11 +67,9 @@ class Table:
                 f"version {FORMAT_VERSION}. Upgrade Hypnobeat."
             )
         table = cls(folder, format_version=version)
-        table.provenance, table.failures, table.absent = (
-            manifest["provenance"],
-            manifest["failures"],
-            manifest["absent"],
-        )
+        table.provenance = manifest["provenance"]
+        table.failures = manifest["failures"]
+        table.absent = manifest["absent"]
         for fields in manifest["variables"]:
             table.variables[fields["name"]] = Variable(**fields | {"codes": tuple(map(tuple, fields["codes"]))})
         if version == 1:

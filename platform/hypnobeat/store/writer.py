@@ -110,8 +110,11 @@ class TableWriter:
         chunks = chunks_by_shard(table, batch)
         with self._changing(replaced, chunks):
             for encoded in batch:
-                position = self._positions.setdefault(encoded.row.record, len(table.rows))
-                table.rows[position : position + 1] = [encoded.row]
+                if encoded.row.record in self._positions:
+                    table.rows[self._positions[encoded.row.record]] = encoded.row
+                else:
+                    self._positions[encoded.row.record] = len(table.rows)
+                    table.rows.append(encoded.row)
             table.length = length
         finished = time.monotonic()
         self._commit_due = finished + max(_SECONDS_BETWEEN_COMMITS, _WORK_PER_COMMIT * (finished - started))
@@ -126,7 +129,8 @@ class TableWriter:
     @contextmanager
     def _changing(self, old: Sequence[Row], new: NewChunks) -> Iterator[None]:
         """Take the `old` rows' chunks out and put the `new` ones in. The block then changes the rows to match."""
-        table, keys = self.table, sorted({*owned_slots(self.table, old), *new})
+        table = self.table
+        keys = sorted({*owned_slots(table, old), *new})
         self._is_mid_commit = True
         confirm_lock(table.folder)
         table.folder.write({PENDING: json.dumps(keys).encode()})
@@ -162,8 +166,8 @@ def is_unfinished(table: Table) -> bool:
 def recover(table: Table) -> None:
     """Clear away what a dead writer left, and restore a lost manifest. The caller holds the cohort's lock."""
     folder = table.folder
-    pending, *manifests = folder.read([PENDING, MANIFEST, SPARE_MANIFEST])
-    if (table.rows or manifests[0]) and manifests[0] != manifests[1]:
+    pending, manifest, spare = folder.read([PENDING, MANIFEST, SPARE_MANIFEST])
+    if (table.rows or manifest) and manifest != spare:
         write_manifest(table)
     if pending is not None:
         confirm_lock(folder)
