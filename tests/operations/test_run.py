@@ -177,9 +177,13 @@ def test_two_processes_log_to_one_new_mlflow_at_once(workspace, tracked, nights,
     assert tracked("select status, count(*) from runs group by status") == [("FINISHED", 4)]
 
 
-def test_stored_predictions_follow_the_manifests_schema(workspace, nights):
+def test_every_kind_of_table_follows_the_manifests_schema(workspace, nights):
     drive("run", "lab", "--from", nights)
     assert drive("predict", "tally", "lab").status == 0
-    manifest = Path(workspace.store_url, "lab", "predictions", "tally.zarr", ".manifest.json")
-    schema = Path(__file__).parents[2] / "schemas" / "manifest.json"
-    jsonschema.validate(*(json.loads(path.read_text(encoding="utf-8")) for path in (manifest, schema)))
+    schema = json.loads((Path(__file__).parents[2] / "schemas" / "manifest.json").read_text(encoding="utf-8"))
+    cohort = Path(workspace.store_url, "lab")
+    kinds = set()
+    for manifest in cohort.rglob(".manifest.json"):
+        jsonschema.validate(json.loads(manifest.read_text(encoding="utf-8")), schema)
+        kinds.add(manifest.relative_to(cohort).parts[0])
+    assert kinds == {"nights.zarr", "features", "predictions", "hrv"}

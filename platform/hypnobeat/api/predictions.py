@@ -16,7 +16,7 @@ from hypnobeat.sleep.stretches import with_bed_times
 
 
 def stage_sleep(night: NightLike, *, start: float | str | None = None, end: float | str | None = None) -> xr.Dataset:
-    """Stage a night from its beats or its heart rate. docs/builtin-models.md says how far to trust it.
+    """Stage a night from its beats or its heart rate. docs/trust.md says how far to trust it.
 
     Without bed times, the recording is searched for its sleep periods, and the rest of it is called wake.
 
