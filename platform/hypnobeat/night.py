@@ -22,6 +22,7 @@ LONGEST_RECORDING_S = 31 * DAY_S
 RR_FILE = "RR file"
 """The `source` of beats that came as intervals."""
 UNIX_DAY = datetime.date(1970, 1, 1).toordinal()
+"""The ordinal of the day on which Unix time begins."""
 
 
 def zone_named(name: str) -> datetime.tzinfo:
@@ -90,12 +91,12 @@ class Moment:
 
     @property
     def date(self) -> str | None:
-        """As ISO has it, if it is known beyond doubt."""
+        """The ISO date, or None if it is unknown or its day and month could be swapped."""
         return datetime.date.fromordinal(self.days[0]).isoformat() if len(self.days) == 1 else None
 
     @property
     def written(self) -> float:
-        """Seconds from 1970 on its own clock. It must have a date."""
+        """Seconds from 1970 on the moment's own clock. The moment must have a date."""
         return (self.days[0] - UNIX_DAY) * DAY_S + self.clock
 
     def later(self, seconds: float) -> Self:
@@ -109,7 +110,8 @@ class Moment:
     def __str__(self) -> str:
         dates = " or ".join(datetime.date.fromordinal(day).isoformat() for day in self.days)
         zone = "" if self.utc_offset is None else f"UTC{self.utc_offset / 3600:+g}".removesuffix("+0")
-        return " ".join(filter(None, (dates, str(datetime.timedelta(seconds=int(self.clock))).zfill(8), zone)))
+        time_of_day = str(datetime.timedelta(seconds=int(self.clock))).zfill(8)
+        return " ".join(part for part in (dates, time_of_day, zone) if part)
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,7 @@ class Account:
     """How a file was read."""
 
     taken_for: str = ""
+    """What the file was read as, such as `RR intervals`."""
     used: Mapping[str, str] = field(default_factory=dict)
     """Columns or channels, each with its meaning and unit."""
     passed_over: Sequence[str] = ()
@@ -189,6 +192,11 @@ class Ecg:
 Heart = Beats | Ecg | HeartRate
 
 
+def length_of(heart: Heart) -> float:
+    """The seconds from the recording's start to the last beat or sample."""
+    return heart.signal.size / heart.fs if isinstance(heart, Ecg) else float(heart.time[-1])
+
+
 @dataclass(frozen=True)
 class Events:
     """Scored respiratory events: seconds, seconds and `Event` codes."""
@@ -220,7 +228,7 @@ class Night:
     """The recording's length in seconds, where its header tells."""
     attributes: Attributes = field(default_factory=dict)
     accounts: Mapping[Path, Account] = field(default_factory=dict)
-    """How its files were read, where `heart` does not tell."""
+    """How each file was read, apart from what `heart.account` says."""
     device_stages: np.ndarray | None = None
     """A wearable's own `DeviceStage` for each 30 s. They are shown as the device's, and are never a scoring."""
 
@@ -232,7 +240,7 @@ class Recording:
     record: str
     files: tuple[Path, ...]
     read: Callable[[], Night]
-    """Runs on a worker, so it must pickle."""
+    """This runs on a worker, so it must pickle."""
     attributes: Attributes = field(default_factory=dict)
     """What the cohort's shared tables say. Without a `subject`, the record is its own subject."""
     names_matter: bool = False
@@ -262,6 +270,16 @@ class Listing:
     """Why exports that were recognised give no night. Their files are among `unused`."""
 
 
+def is_plausible_interval(median_s: float) -> bool:
+    """Whether a recording's median interval between beats, in seconds, could be a human heart's."""
+    return 0.15 <= median_s <= 4
+
+
+def is_plausible_rate(median_bpm: float) -> bool:
+    """Whether a recording's median heart rate could be a human heart's."""
+    return 25 <= median_bpm <= 220
+
+
 def beat_time_problem(time: np.ndarray) -> tuple[str, str] | None:
     """The cause and the remedy, if these cannot be a heart's beat times in seconds."""
     if time.size < 2:
@@ -274,7 +292,7 @@ def beat_time_problem(time: np.ndarray) -> tuple[str, str] | None:
         cause = f"beat {i + 2} at {time[i + 1]:g} s does not come after beat {i + 1} at {time[i]:g} s"
         return cause, "Give increasing beat times, not intervals, and check that the data are not cut short"
     typical = float(np.median(steps))
-    if not 0.15 <= typical <= 4:
+    if not is_plausible_interval(typical):
         cause = f"the median step between beats is {typical:g}, which is no heartbeat in seconds"
         return cause, "Convert milliseconds or sample numbers to seconds"
     if time[0] < 0 or time[-1] > LONGEST_RECORDING_S:
@@ -292,7 +310,8 @@ def heart_rate_problem(time: np.ndarray, bpm: np.ndarray) -> tuple[str, str] | N
     if time[0] < 0 or time[-1] > LONGEST_RECORDING_S:
         cause = f"the heart rates run from {time[0]:g} to {time[-1]:g} s, outside 0 s to 31 days"
         return cause, "Count seconds from the recording's start"
-    if not 25 <= (typical := float(np.median(bpm))) <= 220:
+    typical = float(np.median(bpm))
+    if not is_plausible_rate(typical):
         return f"the median heart rate is {typical:g}, which is none in beats a minute", "Check the column and its unit"
     return None
 

@@ -51,7 +51,7 @@ STRAPS = {
     "unknown headings": ("night.rr.csv", ["wann;wie lang", *(f"{t:.3f};{rr}" for t, rr in GAPPY)], 0.002),
     "the clocks go forward": (
         "night.rr.csv",
-        ["time,rr", *(f"{at(t + 3600 * (t > 400))}+0{1 + (t > 400)}:00,{rr}" for t, rr in GAPPY)],
+        ["time,rr", *(f"{at(t + 3600)}+02:00,{rr}" if t > 400 else f"{at(t)}+01:00,{rr}" for t, rr in GAPPY)],
         0.002,
     ),
 }

@@ -68,7 +68,8 @@ def test_ucddb_from_its_ecg_across_midnight(tmp_path):
 def test_mmash_keeps_time_by_the_clock(real_data, user):
     night = find(real_data / "mmash", None)[0][user].read()
     rows = [line.split(",") for line in (real_data / f"mmash/DataPaper/{user}/RR.csv").read_text().split()[1:]]
-    clock = np.array([int(t[:2]) * 3600 + int(t[3:5]) * 60 + int(t[6:]) + 86_400 * (day != "1") for *_, day, t in rows])
+    midnights = np.array([0 if day == "1" else 86_400 for *_, day, _ in rows])
+    clock = midnights + [int(t[:2]) * 3600 + int(t[3:5]) * 60 + int(t[6:]) for *_, t in rows]
     rr, beats = np.array([row[1] for row in rows], float), night.heart
     assert np.abs(night.attributes["start_clock"] + beats.time - clock).max() < 3
     assert np.isnan(beats.rr[1:][np.diff(clock) - rr[1:] > 3]).all()

@@ -16,7 +16,7 @@ from hypnobeat.atomic import partial_path
 from hypnobeat.console import progress, say
 from hypnobeat.downloads.ledger import Entry, Ledger
 from hypnobeat.downloads.remote import RemoteFile
-from hypnobeat.downloads.web import DownloadError, PassingError, Web
+from hypnobeat.downloads.web import DownloadError, TransientError, Web
 from hypnobeat.errors import HypnobeatError, InputError
 from hypnobeat.turns import as_they_end
 
@@ -38,7 +38,7 @@ class Transfers:
 
 
 class Downloads:
-    """Holds the folder's lock while it is open."""
+    """A download folder, which is locked against other runs while it is open."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -107,7 +107,7 @@ class Downloads:
 
     @contextmanager
     def standing_in(self, files: Sequence[RemoteFile]) -> Iterator[None]:
-        """Empty files in place of those not here, so that an adapter can list a whole cohort in one go."""
+        """Put empty files in place of the missing ones, so that an adapter can list a whole cohort in one go."""
         missing = [file.path for file in files if not os.path.lexists(self.folder / file.path)]
         (self.folder / _STAND_INS).write_text(json.dumps(missing), encoding="ascii")
         try:
@@ -122,9 +122,11 @@ class Downloads:
     def _remove_stand_ins(self) -> None:
         note = self.folder / _STAND_INS
         text = note.read_text(encoding="ascii") if note.exists() else ""
-        # A note that was cut short had no files yet.
-        for name in json.loads(text) if text.endswith("]") else ():
-            if (path := self.folder / name).is_file() and not path.stat().st_size:
+        # The note is written before the files, so none exist yet if it is cut short.
+        names = json.loads(text) if text.endswith("]") else []
+        for name in names:
+            path = self.folder / name
+            if path.is_file() and not path.stat().st_size:
                 path.unlink()
         note.unlink(missing_ok=True)
 
@@ -133,11 +135,14 @@ class Downloads:
         return entry is not None and path.exists() and entry.describes(path)
 
     def _update(self, file: RemoteFile) -> bool:
-        """False if the right file was here already."""
-        path, known = self.folder / file.path, self._ledger.entries.get(file.path)
+        """Download a file, and say whether that was needed."""
+        path = self.folder / file.path
+        known = self._ledger.entries.get(file.path)
+        # A foreign file is the user's own, or a download that was changed since.
         is_foreign = path.exists() and not (known and known.downloaded and known.describes(path))
         if is_foreign:
-            if (found := Entry.of(path, downloaded=False)).matches(file.checksum, file.size):
+            found = Entry.of(path, downloaded=False)
+            if found.matches(file.checksum, file.size):
                 self._ledger.enter(file.path, found)
                 return False
             if not (known and known.downloaded):
@@ -169,13 +174,13 @@ class Downloads:
 
 def _attempt(file: RemoteFile, partial: Path) -> Entry:
     if not file.checksum:
-        # Nothing would show that the two parts are of different versions.
+        # Without a checksum, a resumed file could join two versions unnoticed, so it starts afresh.
         partial.unlink(missing_ok=True)
     file.complete(partial)
     entry = Entry.of(partial, downloaded=True)
     if not entry.matches(file.checksum, file.size):
         partial.unlink()
-        raise PassingError("what arrived does not match the host's checksum and size")
+        raise TransientError("what arrived does not match the host's checksum and size")
     return entry
 
 

@@ -32,7 +32,8 @@ class Entry:
                 md5.update(block)
                 crc32 = zlib.crc32(block, crc32)
         digests = {"sha256": sha256.hexdigest(), "md5": md5.hexdigest(), "crc32": f"{crc32:08x}"}
-        return cls((stat := path.stat()).st_size, stat.st_mtime_ns, digests, downloaded)
+        stat = path.stat()
+        return cls(stat.st_size, stat.st_mtime_ns, digests, downloaded)
 
     def matches(self, checksum: str | None, size: int | None) -> bool:
         algorithm, _, digits = (checksum or "").partition(":")
@@ -45,13 +46,14 @@ class Entry:
 
 
 class Ledger:
-    """Lines are only ever added, so a kill can spoil no more than the last. A path's last line holds."""
+    """Lines are only ever added, so a kill can spoil no more than the last. A path's last line is the valid one."""
 
     def __init__(self, folder: Path) -> None:
         self._file = folder / _NAME
         self._lock = threading.Lock()
         self.entries: dict[str, Entry] = {}
-        for line in self._file.read_bytes().splitlines() if self._file.exists() else ():
+        lines = self._file.read_bytes().splitlines() if self._file.exists() else []
+        for line in lines:
             with suppress(ValueError, TypeError):
                 path, fields = json.loads(line)
                 self.entries[path] = Entry(**fields)

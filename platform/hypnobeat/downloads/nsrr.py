@@ -44,7 +44,8 @@ def remote_cohort(source: str, downloads: Downloads) -> RemoteCohort:
     by_record: dict[str, dict[str, RemoteFile]] = defaultdict(dict)
     for file in host.files(layout.folders, nested=layout.has_xml):
         if named := layout.split(file.name):
-            by_record[named[0]].setdefault(named[1], file)
+            record, ending = named
+            by_record[record].setdefault(ending, file)
     nights = {
         record: RemoteNight.of(record_files, scoring_endings(record_files), [BEATS], [SIGNAL])
         for record, record_files in by_record.items()
@@ -65,15 +66,18 @@ class _Host:
             state = "holds characters that no token has" if self._token else "is not set"
             raise HypnobeatError(f"The NSRR's cohorts need a token, and NSRR_TOKEN {state}. {_GET_A_TOKEN}.")
         web.keep_secret(self._token)
-        # The NSRR takes a wrong token for none, and would only refuse the files.
+        # The NSRR treats a wrong token as no token, which would show only later, as refused files.
         profile = self._ask("account/profile.json", {}, "The NSRR's token check")
         if not (isinstance(profile, dict) and profile.get("authenticated") is True):
             raise HypnobeatError(f"The NSRR does not know the token in NSRR_TOKEN. {_GET_A_TOKEN}.")
 
     def files(self, folders: Iterable[str], nested: bool) -> list[RemoteFile]:
-        files, waiting, listed = [], deque(folders), 0
+        files = []
+        waiting = deque(folders)
+        listed = 0
         while waiting:
-            if (listed := listed + 1) > MAX_FOLDERS:
+            listed += 1
+            if listed > MAX_FOLDERS:
                 raise InputError(f"The NSRR's {self._slug}", f"it has over {MAX_FOLDERS} folders", _CHECK_MIRROR)
             for item in self._list(waiting.popleft()):
                 if item.is_file:

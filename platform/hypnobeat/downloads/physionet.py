@@ -79,9 +79,12 @@ def remote_cohort(source: str, downloads: Downloads) -> RemoteCohort:
     by_record: dict[str, dict[str, RemoteFile]] = defaultdict(dict)
     for file in files:
         if match := re.match(project.record, file.path):
-            by_record[match[1]][file.path[match.end() :]] = file
-    kinds = (project.labels, project.beats, project.signals)
-    nights = {record: RemoteNight.of(record_files, *kinds) for record, record_files in by_record.items()}
+            record, ending = match[1], file.path[match.end() :]
+            by_record[record][ending] = file
+    nights = {
+        record: RemoteNight.of(record_files, project.labels, project.beats, project.signals)
+        for record, record_files in by_record.items()
+    }
     return RemoteCohort(tuple(file for file in files if file.path in project.tables), nights)
 
 

@@ -36,13 +36,21 @@ class RemoteNight:
     signals: tuple[RemoteFile, ...] = ()
 
     @classmethod
-    def of(cls, by_ending: Mapping[str, RemoteFile], *endings: Sequence[str]) -> Self:
+    def of(
+        cls, by_ending: Mapping[str, RemoteFile], labels: Sequence[str], beats: Sequence[str], signals: Sequence[str]
+    ) -> Self:
         """Sort a night's files by the endings of its labels, its beats and its signals."""
-        return cls(*(tuple(by_ending[ending] for ending in role if ending in by_ending) for role in endings))
+
+        def files_with(endings: Sequence[str]) -> tuple[RemoteFile, ...]:
+            return tuple(by_ending[ending] for ending in endings if ending in by_ending)
+
+        return cls(files_with(labels), files_with(beats), files_with(signals))
 
     def needed(self, detect: bool) -> Self:
         """The signals if beats must be detected, else the annotated beats."""
-        return replace(self, beats=()) if self.signals and (detect or not self.beats) else replace(self, signals=())
+        if self.signals and (detect or not self.beats):
+            return replace(self, beats=())
+        return replace(self, signals=())
 
     @property
     def files(self) -> tuple[RemoteFile, ...]:

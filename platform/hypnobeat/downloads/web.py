@@ -32,10 +32,10 @@ _LOGGERS = ("httpx", *(f"httpcore.{part}" for part in ("connection", "http11", "
 
 
 class DownloadError(HypnobeatError):
-    """Asking again would give the same answer."""
+    """A failed download. Unless it is a `TransientError`, asking again would give the same answer."""
 
 
-class PassingError(DownloadError):
+class TransientError(DownloadError):
     """A fault that may be over at the next attempt."""
 
     def __init__(self, cause: str, wait: float = 0.0) -> None:
@@ -46,7 +46,8 @@ class PassingError(DownloadError):
 def base_url(variable: str, default: str) -> str:
     given = os.environ.get(variable, "").strip().rstrip("/") or default
     try:
-        usable = (url := httpx.URL(given)).scheme in ("http", "https") and url.host
+        url = httpx.URL(given)
+        usable = url.scheme in ("http", "https") and url.host
     except httpx.InvalidURL:
         usable = False
     if not usable:
@@ -80,7 +81,7 @@ class Web:
     def retry(self, attempt: Callable[[], T], subject: str) -> T:
         """Call `attempt` until it passes. A failure is raised as a `DownloadError` that names `subject`."""
         retrying = tenacity.Retrying(
-            retry=tenacity.retry_if_exception_type((PassingError, httpx.TransportError)),
+            retry=tenacity.retry_if_exception_type((TransientError, httpx.TransportError)),
             stop=tenacity.stop_after_attempt(ATTEMPTS) | tenacity.stop_when_event_set(self._stopped),
             wait=_back_off,
             sleep=tenacity.sleep_using_event(self._stopped),
@@ -91,12 +92,12 @@ class Web:
         except DownloadError as error:
             message = str(error)
         except (httpx.HTTPError, httpx.InvalidURL) as error:
-            message = str(PassingError(f"the connection failed ({describe(error)})"))
+            message = str(TransientError(f"the connection failed ({describe(error)})"))
         # Raised out here, the error has no chain that leads back to the request and its URL.
         raise DownloadError(self._redact(f"{subject}: {message}"))
 
     def read(self, url: str, subject: str, *, redirect_means: str | None = None) -> bytes:
-        """A listing, whole."""
+        """The whole body of a listing. With `redirect_means`, a redirect is not followed, and fails with that text."""
 
         def attempt() -> bytes:
             with self._get(url, {}, redirect_means) as response:
@@ -116,10 +117,13 @@ class Web:
                 have = 0
             elif not response.headers.get("Content-Range", "").startswith(f"bytes {have}-"):
                 partial.unlink(missing_ok=True)
-                raise PassingError("the host sent another part than was asked for")
+                raise TransientError("the host sent another part than was asked for")
+            most_bytes = LARGEST_FILE_MB * 10**6
+            if size:
+                most_bytes = min(size, most_bytes)
             with partial.open("r+b" if partial.exists() else "wb") as file:
                 file.seek(have)
-                for chunk in self._body(response, min(size or 2**63, LARGEST_FILE_MB * 10**6) - have):
+                for chunk in self._body(response, most_bytes - have):
                     file.write(chunk)
                 file.truncate()
 
@@ -132,7 +136,7 @@ class Web:
                 raise DownloadError(redirect_means)
             if response.is_server_error or status in (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS):
                 wait = response.headers.get("Retry-After", "")
-                raise PassingError(answer, float(wait) if wait.isdecimal() else 0.0)
+                raise TransientError(answer, float(wait) if wait.isdecimal() else 0.0)
             if not response.is_success and not (headers and status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE):
                 raise DownloadError(f"{answer}. Check your access, and the address of any mirror.")
             yield response
@@ -145,10 +149,11 @@ class Web:
                     "the host sent a web page, such as a login page, and not data. "
                     "Check your access, and whether your network wants you to sign in."
                 )
-            if (received := received + len(chunk)) > most_bytes:
+            received += len(chunk)
+            if received > most_bytes:
                 raise DownloadError(f"the host sent more than the {most_bytes:,} bytes allowed. Check any mirror.")
             if self._stopped.is_set():
-                raise PassingError("the download was interrupted")
+                raise TransientError("the download was interrupted")
             yield chunk
 
     def _redact(self, text: str) -> str:
@@ -170,4 +175,4 @@ def _back_off(state: tenacity.RetryCallState) -> float:
     """Doubling waits, spread so that threads do not return together, and no shorter than the host asks."""
     error = state.outcome.exception() if state.outcome else None
     doubled = FIRST_WAIT_S * 2 ** (state.attempt_number - 1) * random.uniform(1, 1.5)
-    return min(LONGEST_WAIT_S, max(doubled, error.wait if isinstance(error, PassingError) else 0.0))
+    return min(LONGEST_WAIT_S, max(doubled, error.wait if isinstance(error, TransientError) else 0.0))

@@ -98,6 +98,7 @@ def is_web_page(start: bytes) -> bool:
 
 
 def present(*paths: Path | None) -> tuple[Path, ...]:
+    """The paths other than None, each once."""
     return tuple(dict.fromkeys(path for path in paths if path))
 
 
@@ -119,6 +120,7 @@ def read_start(path: Path, size: int) -> bytes:
 
 
 def read_bytes(path: Path, most_mb: int) -> bytes:
+    """A whole file, after the checks of `read_start` and of its size."""
     read_start(path, 2000)
     check_size(path, path.stat().st_size, most_mb)
     return path.read_bytes()

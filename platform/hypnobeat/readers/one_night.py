@@ -9,7 +9,7 @@ from pathlib import Path
 
 from hypnobeat.console import warn
 from hypnobeat.errors import InputError
-from hypnobeat.night import UNIX_DAY, Ecg, Night, Reading, Recording
+from hypnobeat.night import UNIX_DAY, Night, Reading, Recording, length_of
 from hypnobeat.readers.clock.dates import Dates, on_the_night_of
 from hypnobeat.readers.clock.times_of_day import bed_and_rise
 from hypnobeat.readers.cohorts import bids
@@ -48,7 +48,9 @@ def read_nights(
             if not all("night_date" in night.attributes for _, night in nights):
                 raise ValueError("it is one recording; give the times of going to bed and rising, up to a day apart")
             return nights
-        return [(record, _in_bed(night, start, end, reading, len(nights) == 1)) for record, night in nights]
+        return [
+            (record, _with_bed_times(night, start, end, reading, is_alone=len(nights) == 1)) for record, night in nights
+        ]
     except ValueError as error:
         raise InputError(path, str(error).rstrip("."), "Correct --start and --end") from None
 
@@ -91,10 +93,9 @@ def _nights_in_folder(folder: Path, reading: Reading, dates: Dates | None) -> li
         name, reason = min(listing.unused.items(), default=("", "it holds no recording"))
         raise InputError(folder / name, reason, "Give a recording, or a wearable's export")
     unused = [f"{name}: {reason}." for name, reason in list(listing.unused.items())[:_MOST_NAMED]]
-    nights = _read_all(
-        {one.record: partial(_with_attributes, one) for one in listing.recordings}, [*listing.notes, *unused]
-    )
-    nights = [(record, _dated(night)) for record, night in nights]
+    reads = {recording.record: partial(_with_attributes, recording) for recording in listing.recordings}
+    nights = _read_all(reads, [*listing.notes, *unused])
+    nights = [(record, _with_night_date(night)) for record, night in nights]
     if dates and len(nights) > 1:
         nights = [(record, night) for record, night in nights if _is_chosen(night, dates)]
     return sorted(nights, key=lambda pair: (str(pair[1].attributes.get("night_date", "")), pair[0]))
@@ -115,12 +116,14 @@ def _read_all(reads: Mapping[str, Callable[[], Night]], notes: Sequence[str]) ->
             errors[record] = error
     if errors and not nights:
         raise next(iter(errors.values()))
-    for note in (*notes, *(f"{record} was left out: {error}" for record, error in list(errors.items())[:_MOST_NAMED])):
+    for note in notes:
         warn(note)
+    for record in list(errors)[:_MOST_NAMED]:
+        warn(f"{record} was left out: {errors[record]}")
     return nights
 
 
-def _dated(night: Night) -> Night:
+def _with_night_date(night: Night) -> Night:
     """A recording among others belongs to the evening before its middle."""
     start = night.heart.start
     if "night_date" in night.attributes or not (start and start.date):
@@ -140,15 +143,16 @@ def _is_chosen(night: Night, dates: Dates) -> bool:
 
 
 def _length(night: Night) -> float:
-    heart = night.heart
-    return max(night.duration or 0, heart.signal.size / heart.fs if isinstance(heart, Ecg) else float(heart.time[-1]))
+    return max(night.duration or 0, length_of(night.heart))
 
 
-def _in_bed(night: Night, start: str | None, end: str | None, reading: Reading, is_alone: bool) -> Night:
+def _with_bed_times(night: Night, start: str | None, end: str | None, reading: Reading, is_alone: bool) -> Night:
     if start is None and end is None:
         return night
-    attributes, length = night.attributes, _length(night)
-    clock, date = attributes.get("start_clock", math.nan), attributes.get("start_date")
+    attributes = night.attributes
+    length = _length(night)
+    clock = attributes.get("start_clock", math.nan)
+    date = attributes.get("start_date")
     if not is_alone and date and "night_date" in attributes:
         start, end = (on_the_night_of(str(attributes["night_date"]), given) for given in (start, end))
     assert isinstance(clock, float)
@@ -160,7 +164,7 @@ def _in_bed(night: Night, start: str | None, end: str | None, reading: Reading, 
 
 
 def _read_file(path: Path, hypnogram: Path | None, reading: Reading, is_worn: bool) -> tuple[str, Night]:
-    """Of the files beside these, only those that explain them are read."""
+    """Read one recording and its hypnogram. Of the files beside them, only those that explain them are read."""
     is_edf = read_start(path, 8) in (b"0       ", b"\xffBIOSEMI")
     role, record = role_by_name(path)
     roles: Roles
@@ -169,7 +173,9 @@ def _read_file(path: Path, hypnogram: Path | None, reading: Reading, is_worn: bo
     elif is_edf:
         roles = {Role.EDF: [path]}
     elif role in (Role.HEADER, Role.ANNOTATIONS) or (path.suffix == ".dat" and path.with_suffix(".hea").is_file()):
-        roles = {Role.HEADER: [path.with_suffix(".hea")]} | ({role: [path]} if role is Role.ANNOTATIONS else {})
+        roles = {Role.HEADER: [path.with_suffix(".hea")]}
+        if role is Role.ANNOTATIONS:
+            roles[role] = [path]
     elif role in (Role.SCORING, Role.EVENTS, Role.MINUTES, Role.NOTES):
         raise InputError(path, f"its name says that it holds {role.value}", "Give the recording, and this as hypnogram")
     else:
@@ -186,10 +192,15 @@ def _read_file(path: Path, hypnogram: Path | None, reading: Reading, is_worn: bo
 def _scoring(hypnogram: Path | None) -> tuple[Roles, Legend]:
     if not hypnogram:
         return {}, {}
-    named, legend = role_by_name(hypnogram)[0], {}
+    legend: dict[str, int] = {}
     if (codes := hypnogram.with_name(f"{LEGEND_FILE}.csv")).is_file():
         legend = dict(read_legend(codes))
-    above = hypnogram.resolve().parents[:4] if bids.subject_of(hypnogram.stem) else ()
-    for sidecar in bids.legend_files(hypnogram.resolve(), (file for folder in above for file in folder.glob("*.json"))):
-        legend |= bids.read_levels(sidecar)
-    return {named if named in (Role.NOTES, Role.EVENTS, Role.MINUTES) else Role.SCORING: [hypnogram]}, legend
+    if bids.subject_of(hypnogram.stem):
+        # In BIDS, the JSON files in the folders above a table explain its codes.
+        table = hypnogram.resolve()
+        sidecars = [file for folder in table.parents[:4] for file in folder.glob("*.json")]
+        for sidecar in bids.legend_files(table, sidecars):
+            legend |= bids.read_levels(sidecar)
+    named, _ = role_by_name(hypnogram)
+    role = named if named in (Role.NOTES, Role.EVENTS, Role.MINUTES) else Role.SCORING
+    return {role: [hypnogram]}, legend

@@ -38,10 +38,13 @@ class Lights:
         if self.off is not None and self.on is not None and self.on <= max(self.off, 0):
             return {}, ["its lights come on before they go off, so neither time was used"]
         times, warnings = {}, []
-        for name, word, time, side in (("bed_time", "off", self.off, -1), ("rise_time", "on", self.on, 1)):
+        for name, word, time, is_outside in (
+            ("bed_time", "off", self.off, np.less),
+            ("rise_time", "on", self.on, np.greater),
+        ):
             if time is None:
                 continue
-            outside = EPOCH_S * np.count_nonzero(side * (asleep - time) > 0)
+            outside = EPOCH_S * np.count_nonzero(is_outside(asleep, time))
             if outside > _MOST_SLEEP_IN_THE_LIGHT_S:
                 warnings.append(f"its lights {word} would leave out {outside / 60:.0f} min of sleep, and was not used")
             else:
@@ -89,21 +92,25 @@ class Marks:
         return max((onset + length for onset, length, code in self.stages if code >= 0), default=0.0)
 
     def placed(self, shift: float = 0.0, end: float | None = None) -> Scoring:
-        """`shift` is this file's start on the recording's axis, and `end` the recording's end."""
-        stages, events = (
-            [(at + shift, length, code) for at, length, code in spans or ()] for spans in (self.stages, self.events)
-        )
+        """The marks on a recording's axis, on which this file starts at `shift` and the recording ends at `end`."""
+        stages = _shifted(self.stages, shift)
         if not any(length for _, length, _ in stages):
             changes = sorted((onset, code) for onset, _, code in stages)
-            repeats = sum(this[1] == following[1] for this, following in pairwise(changes))
-            stages = until_the_next(changes, None if repeats > len(changes) / 10 else end)
-        return Scoring(
-            on_grid(self.path, stages) if stages else None,
-            None if self.events is None else checked_events(self.path, (e for e in events if e[0] + e[1] >= 0)),
-            self.duration,
-            self.start.clock if self.start else None,
-            self.lights.later(shift),
-        )
+            repeats = sum(this == following for (_, this), (_, following) in pairwise(changes))
+            # Where stages repeat, every epoch has its own mark, so the last does not run on to the end.
+            marks_every_epoch = repeats > len(changes) / 10
+            stages = until_the_next(changes, None if marks_every_epoch else end)
+        grid = on_grid(self.path, stages) if stages else None
+        events = None
+        if self.events is not None:
+            shifted = _shifted(self.events, shift)
+            events = checked_events(self.path, [(at, length, kind) for at, length, kind in shifted if at + length >= 0])
+        start_clock = self.start.clock if self.start else None
+        return Scoring(grid, events, self.duration, start_clock, self.lights.later(shift))
+
+
+def _shifted(spans: Iterable[Span], shift: float) -> list[Span]:
+    return [(onset + shift, length, code) for onset, length, code in spans]
 
 
 def scored_events(events: Sequence[Span], covers_breathing: bool) -> Sequence[Span] | None:
@@ -130,7 +137,9 @@ def until_the_next(changes: Iterable[tuple[float, int]], end: float | None, step
     ordered = sorted(changes)
     if not ordered:
         return []
-    ends = [*(onset for onset, _ in ordered[1:]), end if end and end > ordered[-1][0] else ordered[-1][0] + step]
+    onsets = [onset for onset, _ in ordered]
+    last_end = end if end and end > onsets[-1] else onsets[-1] + step
+    ends = [*onsets[1:], last_end]
     return [(onset, stop - onset, code) for (onset, code), stop in zip(ordered, ends, strict=True)]
 
 
@@ -141,8 +150,9 @@ def checked_events(path: Path, spans: Iterable[Span]) -> Events:
 def _checked(path: Path, spans: Iterable[Span]) -> np.ndarray:
     table = np.array(list(spans), float).reshape(-1, 3)
     onset, duration = table[:, 0], table[:, 1]
-    if not (sound := (duration >= 0) & (np.abs(onset) + duration <= LONGEST_RECORDING_S)).all():
-        i = np.argmin(sound)
+    is_sound = (duration >= 0) & (np.abs(onset) + duration <= LONGEST_RECORDING_S)
+    if not is_sound.all():
+        i = np.argmin(is_sound)
         cause = f"an entry starts at {onset[i]:g} s and lasts {duration[i]:g} s, which fits no recording of 31 days"
         raise InputError(path, cause, "Give each onset and duration in seconds from the recording's start")
     return table

@@ -30,7 +30,8 @@ def write_folder(
     folder: Path, nights: int, seed: int = 0, hours: float = 8.0, *, ecg: bool = False, format: str = "folder"
 ) -> None:
     """Write a cohort in the `folder` format or that of an NSRR cohort. With `ecg`, no file gives the beats."""
-    if format.lower() not in (formats := ("folder", *LAYOUTS)):
+    formats = ("folder", *LAYOUTS)
+    if format.lower() not in formats:
         raise HypnobeatError(f"'{format}' is not a format that can be simulated. {suggest(format, formats)}")
     simulated = (
         (record, night, np.random.default_rng([seed, number, 1]))

@@ -24,7 +24,8 @@ def with_ectopy(
     pause = 1 + np.flatnonzero(ectopic[:-1] & ~ectopic[1:])
     reset = rr[pause] * (rng.uniform(1.0, 1.25) + rng.normal(0, scatter, pause.size))
     compensated = rr[pause] + rr[pause - 1] - planted[pause - 1]
-    planted[pause] = np.where(atrial | ectopic[np.maximum(pause - 2, 0)], reset, compensated)
+    ends_a_run = ectopic[np.maximum(pause - 2, 0)]
+    planted[pause] = np.where(atrial | ends_a_run, reset, compensated)
     return planted
 
 

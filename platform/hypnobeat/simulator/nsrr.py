@@ -17,7 +17,7 @@ from hypnobeat.schema import EPOCH_S, Event, Scored
 from hypnobeat.simulator.ecg import synthetic_ecg
 from hypnobeat.simulator.encoding import START, csv_bytes, edf_bytes
 
-# By the start of a record's name.
+# Each ECG's rate, by the start of its record's name.
 _ECG_HZ = {"shhs1": 125, "shhs2": 250, "mesa": 256, "cfs": 256, "mros": 512, "chat": 200, "wsc": 200}
 _WITH_RPOINTS = ("shhs", "mesa")
 # Simulated people's ids lie beyond the real ones.
@@ -25,6 +25,7 @@ _IDS = {"mesa": "9{:03d}", "mros": "zz{:04d}"}
 _TABLE_VERSION = "0.1.0"
 _NOT_HARMONIZED = ("visit2", "nonrandomized")
 _SCANS_PER_S = 256
+# WSC's newer logs get one pause, which starts at this time and lasts this long.
 _PAUSE_AT_S, _PAUSE_S = 605.0, 187.0
 
 _CONCEPTS = {Scored.W: "Wake", Scored.REM: "REM sleep"} | {stage: f"Stage {stage} sleep" for stage in range(1, 5)}
@@ -43,20 +44,22 @@ def nsrr_files(layout: NsrrLayout, nights: Iterable[tuple[Night, np.random.Gener
     tables: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for number, (night, rng) in enumerate(nights):
         person, turn = divmod(number, len(visits))
-        visit, nsrr_id = visits[turn], _IDS.get(layout.slug, "9{:05d}").format(person + 1 + 50_000 * (turn == 2))
-        if turn != 1:
-            body = {name: night.attributes[name] for name in ("age", "sex")}
-        known = {**night.attributes, **body, **_ratings(night, rng)}
+        visit = visits[turn]
+        is_second_visit, is_not_randomised = turn == 1, turn == 2
+        nsrr_id = _IDS.get(layout.slug, "9{:05d}").format(person + (50_001 if is_not_randomised else 1))
+        if not is_second_visit:
+            age_and_sex = {name: night.attributes[name] for name in ("age", "sex")}
+        known = {**night.attributes, **age_and_sex, **_ratings(night, rng)}
         known["raw_sex"] = next((code for code, sex in layout.sex_codes.items() if sex == known["sex"]), None)
         key = {layout.id_column: nsrr_id.upper(), "simulated": 1}
-        key |= {layout.visit_column: visit.code} if layout.visit_column else {}
+        if layout.visit_column:
+            key[layout.visit_column] = visit.code
         row = {column: known.get("raw_sex" if name == "sex" else name) for name, column in visit.columns.items()}
         tables[visit.table].append(key | row)
         if visit.subfolder not in _NOT_HARMONIZED:
-            common = {"nsrrid" if name == "wsc_id" else name: value for name, value in key.items()}
-            tables[layout.harmonized[0]].append(
-                common | {column: known.get(name) for name, column in HARMONIZED.items()}
-            )
+            harmonized_key = {"nsrrid" if name == "wsc_id" else name: value for name, value in key.items()}
+            harmonized_row = {column: known.get(name) for name, column in HARMONIZED.items()}
+            tables[layout.harmonized[0]].append(harmonized_key | harmonized_row)
         yield from _night_files(layout, visit, visit.record.format(nsrr_id), night, rng, rpoints)
     for name, rows in tables.items():
         yield f"datasets/{name}-{_TABLE_VERSION}.csv", csv_bytes(rows)
@@ -77,7 +80,8 @@ def _night_files(
 
     assert isinstance(night.heart, Beats) and night.duration
     fs = _ECG_HZ[record.partition("-")[0]]
-    ecg, lead = synthetic_ecg(night.heart.time, fs, night.duration, rng), layout.leads[0]
+    ecg = synthetic_ecg(night.heart.time, fs, night.duration, rng)
+    lead = layout.leads[0]
     if isinstance(lead, str):
         leads = {lead: ecg}
     else:
@@ -89,9 +93,10 @@ def _night_files(
     if layout.has_xml:
         yield path("annotations-events-nsrr", "-nsrr.xml"), _xml(night)
     elif visit.code == "1":
-        yield from ((path("", ending), "\r\n".join(lines).encode()) for ending, lines in _older_text(night).items())
+        for ending, lines in _older_wsc_files(night).items():
+            yield path("", ending), "\r\n".join(lines).encode()
     else:
-        yield path("", ".allscore.txt"), "\r\n".join(_newer_text(night)).encode()
+        yield path("", ".allscore.txt"), "\r\n".join(_newer_wsc_log(night)).encode()
     if rpoints and layout.slug in _WITH_RPOINTS:
         points = np.unique(np.rint(night.heart.time * RPOINT_HZ)).astype(int)
         seconds = points / RPOINT_HZ
@@ -103,7 +108,8 @@ def _stage_runs(night: Night) -> Iterator[tuple[float, float, Scored]]:
     assert night.stages is not None
     onset = 0.0
     for stage, epochs in groupby(night.stages.tolist()):
-        yield onset, (duration := len(list(epochs)) * EPOCH_S), Scored(stage)
+        duration = len(list(epochs)) * EPOCH_S
+        yield onset, duration, Scored(stage)
         onset += duration
 
 
@@ -137,7 +143,7 @@ def _xml(night: Night) -> bytes:
     return ElementTree.tostring(root, "UTF-8", xml_declaration=True)
 
 
-def _older_text(night: Night) -> dict[str, list[str]]:
+def _older_wsc_files(night: Night) -> dict[str, list[str]]:
     assert night.stages is not None
     stages = (f"{epoch}\t{stage}\t{stage}" for epoch, stage in enumerate(night.stages.tolist(), start=1))
     markers = (
@@ -151,11 +157,11 @@ def _older_text(night: Night) -> dict[str, list[str]]:
     }
 
 
-def _newer_text(night: Night) -> list[str]:
+def _newer_wsc_log(night: Night) -> list[str]:
     entries = [(0.0, "START RECORDING"), (0.0, SIMULATED)]
     entries += [(onset, f"STAGE - {_LOG_STAGES[stage]}") for onset, _, stage in _stage_runs(night)]
     entries += [(at, f"RESPIRATORY EVENT - DUR: {length} SEC. - {name.upper()}") for at, length, name in _events(night)]
-    entries = [(at + _PAUSE_S * (at >= _PAUSE_AT_S), text) for at, text in entries]
+    entries = [(at + _PAUSE_S if at >= _PAUSE_AT_S else at, text) for at, text in entries]
     entries = [(_PAUSE_AT_S, "PAUSED"), (_PAUSE_AT_S + _PAUSE_S, "RECORDING RESUMED"), *entries]
     entries.sort(key=lambda entry: entry[0])
     start = datetime.datetime.combine(datetime.date(1985, 1, 1), START)

@@ -20,7 +20,7 @@ def replace_simulation(folder: Path, files: Iterable[tuple[str, bytes]]) -> None
     for name, content in files:
         written[name] = hashlib.sha256(content).hexdigest()
         if earlier.get(name) != written[name]:
-            # Noted first, so that the next run knows the file even if this one is killed.
+            # The file is noted before it is written, so that the next run knows it even if this one is killed.
             with (folder / _WRITTEN).open("a", encoding="utf-8") as note:
                 note.write(f"\n{written[name]}  {name}\n")
             write_whole(folder / name, content)
@@ -36,7 +36,8 @@ def _earlier_files(folder: Path) -> dict[str, str]:
     """The digest of each file in the folder, all of which a simulation must have written as they are."""
     note = folder / _WRITTEN
     lines = set(note.read_text(encoding="utf-8", errors="replace").splitlines()) if note.exists() else set()
-    names, earlier = {line.partition("  ")[2] for line in lines}, {}
+    names = {line.partition("  ")[2] for line in lines}
+    earlier = {}
     for above, folders, files in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith(".")]
         for path in (Path(above, name) for name in (*files, *folders) if not name.startswith(".")):

@@ -6,8 +6,10 @@ from scipy import ndimage, signal
 from hypnobeat.night import Beats, Events, Night
 from hypnobeat.schema import EPOCH_S, Event, Scored
 
-_HZ = 4
+_RR_SIGNAL_HZ = 4
 _BEAT_GRID_HZ = 250
+# A night's AHI is drawn from one of these ranges: no apnea, mild to moderate, or severe.
+_AHI_RANGES = ((0, 4), (6, 28), (32, 60))
 
 # For each stage: relative RR; breathing, Mayer-wave and slow amplitudes in ms; irregularity of breathing.
 _HRV = {
@@ -21,7 +23,8 @@ _HRV = {
 
 def simulate_night(rng: np.random.Generator, hours: float = 8.0) -> Night:
     stages = _hypnogram(rng, max(1, round(hours * 3600 / EPOCH_S)))
-    events = _apneas(rng, stages, ahi=rng.uniform(*[(0, 4), (6, 28), (32, 60)][rng.integers(3)]))
+    lowest_ahi, highest_ahi = _AHI_RANGES[rng.integers(len(_AHI_RANGES))]
+    events = _apneas(rng, stages, ahi=rng.uniform(lowest_ahi, highest_ahi))
     time = _disturb(rng, _beat_times(_rr_signal(rng, stages, events)))
     sleep_hours = np.count_nonzero(stages != Scored.W) * EPOCH_S / 3600
     attributes: dict[str, float | str | None] = {
@@ -37,7 +40,8 @@ def simulate_night(rng: np.random.Generator, hours: float = 8.0) -> Night:
 
 def _reports(rng: np.random.Generator, stages: np.ndarray) -> dict[str, float]:
     """What the sleeper tells: bed times around the sleep, and a PSQI that rises loosely with the time awake."""
-    asleep, duration = np.flatnonzero(stages != Scored.W) * EPOCH_S, stages.size * EPOCH_S
+    asleep = np.flatnonzero(stages != Scored.W) * EPOCH_S
+    duration = stages.size * EPOCH_S
     first, last = (asleep[0], asleep[-1] + EPOCH_S) if asleep.size else (0, duration)
     # About 22 minutes pass awake at the ends of any night, and 6 % of the rest.
     unusual_wake = np.mean(stages == Scored.W) / min(1, 0.06 + 1320 / duration) - 1
@@ -67,7 +71,8 @@ def _hypnogram(rng: np.random.Generator, epochs: int) -> np.ndarray:
                 stages += [Scored.W] * int(rng.integers(1, 7)) + [Scored.S1] * 2
         cycle += 1
     night = np.array(stages[:epochs], np.int8)
-    night[epochs - min(int(rng.integers(5, 25)), epochs // 10) :] = Scored.W
+    final_wake = min(int(rng.integers(5, 25)), epochs // 10)
+    night[epochs - final_wake :] = Scored.W
     return night
 
 
@@ -84,39 +89,40 @@ def _apneas(rng: np.random.Generator, stages: np.ndarray, ahi: float) -> Events:
 
 
 def _noise(rng: np.random.Generator, size: int, low_hz: float, high_hz: float) -> np.ndarray:
-    band = signal.butter(2, (low_hz, high_hz), "bandpass", fs=_HZ, output="sos")
+    band = signal.butter(2, (low_hz, high_hz), "bandpass", fs=_RR_SIGNAL_HZ, output="sos")
     noise = signal.sosfilt(band, rng.standard_normal(size))
     return noise / noise.std()
 
 
 def _rr_signal(rng: np.random.Generator, stages: np.ndarray, events: Events) -> np.ndarray:
     by_epoch = np.array([_HRV[Scored(stage)] for stage in stages])
-    by_sample = ndimage.uniform_filter1d(np.repeat(by_epoch, int(EPOCH_S * _HZ), axis=0), 20 * _HZ, axis=0)
+    in_steps = np.repeat(by_epoch, int(EPOCH_S * _RR_SIGNAL_HZ), axis=0)
+    by_sample = ndimage.uniform_filter1d(in_steps, 20 * _RR_SIGNAL_HZ, axis=0)
     level, breathing, mayer, slow, irregularity = by_sample.T.copy()
     size = level.size
     rate = rng.uniform(0.21, 0.29) * (1 + irregularity * _noise(rng, size, 0.005, 0.05))
     swing = np.zeros(size)
     for onset, duration in zip(events.onset, events.duration, strict=True):
         # The heart slows while breathing stops, and races on the arousal that ends it.
-        during = slice(int(onset * _HZ), int((onset + duration) * _HZ))
+        during = slice(int(onset * _RR_SIGNAL_HZ), int((onset + duration) * _RR_SIGNAL_HZ))
         breathing[during] *= 0.2
         swing[during] = np.linspace(0, 70, during.stop - during.start)
-        swing[during.stop : during.stop + 10 * _HZ] = -110
+        swing[during.stop : during.stop + 10 * _RR_SIGNAL_HZ] = -110
     variation = (
-        breathing * np.sqrt(2) * np.sin(2 * np.pi * np.cumsum(rate) / _HZ)
+        breathing * np.sqrt(2) * np.sin(2 * np.pi * np.cumsum(rate) / _RR_SIGNAL_HZ)
         + mayer * _noise(rng, size, 0.06, 0.13)
         + slow * _noise(rng, size, 0.004, 0.04)
         + 25 * _noise(rng, size, 0.0002, 0.002)
         + 6 * rng.standard_normal(size)
-        + ndimage.gaussian_filter1d(swing, 2 * _HZ)
+        + ndimage.gaussian_filter1d(swing, 2 * _RR_SIGNAL_HZ)
     )
     return np.clip(rng.uniform(800, 1100) * level + rng.uniform(0.6, 1.3) * variation, 400, 1800)
 
 
 def _beat_times(rr: np.ndarray) -> np.ndarray:
     """A beat falls each time the integral of the heart rate reaches a whole number."""
-    phase = np.cumsum(1000 / rr) / _HZ
-    return np.interp(np.arange(1, int(phase[-1])), phase, np.arange(rr.size) / _HZ)
+    phase = np.cumsum(1000 / rr) / _RR_SIGNAL_HZ
+    return np.interp(np.arange(1, int(phase[-1])), phase, np.arange(rr.size) / _RR_SIGNAL_HZ)
 
 
 def _disturb(rng: np.random.Generator, time: np.ndarray) -> np.ndarray:

@@ -12,11 +12,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 _JITTER_S = 1.0
 # Of this many stamps in a row, at least one is taken to have come without delay.
 _PROMPT_WITHIN = 30
-_SHORTEST_HOLE_S, _LATEST_S, _MOST_DRIFT_S = 0.55, 5.0, 2.0
+_SHORTEST_HOLE_S = 0.55
+# A stamp is taken to be late by no more than this.
+_LONGEST_DELAY_S = 5.0
+# A new run begins once the summed intervals have drifted this far from the stamps.
+_MOST_DRIFT_S = 2.0
 
 
 def place_intervals(rr: np.ndarray, clock: np.ndarray, tick: float) -> tuple[np.ndarray, np.ndarray]:
-    """For a `clock` that is right, but rounded down to `tick` seconds."""
+    """Place intervals by a `clock` that is right, but rounded down to `tick` seconds."""
     summed = np.cumsum(rr) / 1000
     lag = clock + tick / 2 - summed
     starts = _run_starts(lag, tick + min(tick, _JITTER_S) + 0.1)
@@ -26,7 +30,7 @@ def place_intervals(rr: np.ndarray, clock: np.ndarray, tick: float) -> tuple[np.
 
 
 def place_by_arrival(rr: np.ndarray, stamps: np.ndarray, tick: float) -> tuple[np.ndarray, np.ndarray]:
-    """For stamps that a phone gave as the packets came: never early, often late, and rounded down to `tick`.
+    """Place intervals by a phone's stamps of arrival, which are never early, often late, and rounded down to `tick`.
 
     A late packet delays one stamp, but a hole shifts all later ones. So only a rise of the least lag is a hole.
     """
@@ -34,8 +38,8 @@ def place_by_arrival(rr: np.ndarray, stamps: np.ndarray, tick: float) -> tuple[n
     least = sliding_window_view(np.pad(lag, (0, _PROMPT_WITHIN - 1), "edge"), _PROMPT_WITHIN).min(axis=1)
     rises = np.diff(least, prepend=least[0])
     holes = np.flatnonzero(rises > _SHORTEST_HOLE_S + tick / 2)
-    # The last stamps before a hole or the end have no prompt one after them.
-    holes = holes[(np.diff(holes, append=rr.size) > _LATEST_S) | (rises[holes] > _LATEST_S)]
+    # The last few stamps before a hole or the end have no prompt one after them, so a small rise there is a delay.
+    holes = holes[(np.diff(holes, append=rr.size) > _LONGEST_DELAY_S) | (rises[holes] > _LONGEST_DELAY_S)]
     starts = []
     for first, end in zip([0, *holes], [*holes, rr.size], strict=True):
         # Holes too short to be seen add up, and must not pull the beats away from the clock.
@@ -53,7 +57,9 @@ def place_by_arrival(rr: np.ndarray, stamps: np.ndarray, tick: float) -> tuple[n
 
 
 def _runs(rr: np.ndarray, starts: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    summed, sizes = np.cumsum(rr) / 1000, np.diff(starts, append=rr.size)
+    """The times and intervals of the runs that begin at `starts`, each shifted by its offset."""
+    summed = np.cumsum(rr) / 1000
+    sizes = np.diff(starts, append=rr.size)
     time = summed + np.repeat(offsets, sizes)
     # Two runs that the clock puts on top of each other must still follow one another.
     least = summed - np.repeat(np.cumsum(rr[starts] - np.minimum(rr[starts], 1)) / 1000, sizes)
@@ -65,7 +71,8 @@ def _runs(rr: np.ndarray, starts: np.ndarray, offsets: np.ndarray) -> tuple[np.n
 
 def _run_starts(lag: np.ndarray, tolerance: float) -> np.ndarray:
     """A run lasts while the clock's lag behind the summed intervals stays within a band."""
-    starts, low, high = [0], lag[0], lag[0]
+    starts = [0]
+    low = high = lag[0]
     for i, value in enumerate(lag.tolist()):
         if value < low:
             low = value

@@ -67,13 +67,18 @@ class Stamps:
 def clock_seconds(text: str) -> float | None:
     """Seconds from midnight for `23:07`, `23:07:50.5`, `23.07.50` or `11:07 PM`; a date before it is ignored."""
     match = _CLOCK.fullmatch(text.strip())
-    if not match or (match[2] == "." and not match[4]):
+    if not match:
         return None
-    hour, minute, second = int(match[1]), int(match[3]), float((match[4] or "0").replace(",", "."))
-    if hour > (12 if match[5] else 24) or minute > 59 or second >= 61:
+    hours, separator, minutes, seconds, half_of_day = match.groups()
+    if separator == "." and not seconds:
+        # 23.07 is a decimal number.
         return None
-    if match[5]:
-        hour = hour % 12 + (12 if match[5].lower() == "p" else 0)
+    hour, minute = int(hours), int(minutes)
+    second = float(seconds.replace(",", ".")) if seconds else 0.0
+    if hour > (12 if half_of_day else 24) or minute > 59 or second >= 61:
+        return None
+    if half_of_day:
+        hour = hour % 12 + (12 if half_of_day.lower() == "p" else 0)
     return hour * 3600 + minute * 60 + second
 
 
@@ -88,6 +93,7 @@ def parse_moment(text: str) -> Moment | None:
 
 def date_and_time(stamp: str) -> tuple[str, str]:
     """A stamp's two parts, in whichever order it has them. The date is empty if there is none."""
+    # Two common forms, 2024-03-01T23:10 and 3/1/2024 23:10, are split without a pattern, which is quicker.
     if stamp[4:5] == "-" and stamp[10:11] in ("T", " "):
         return stamp[:10], stamp[11:]
     date, _, time = stamp.partition(" ")
@@ -108,7 +114,7 @@ def clock_and_offset(time: str) -> tuple[float | None, float | None]:
 
 
 def offset_seconds(text: str) -> float:
-    """For `Z`, `+02:00`, `UTC-0500` and the like. NaN for anything else."""
+    """The offset from UTC for `Z`, `+02:00`, `UTC-0500` and the like, and NaN for anything else."""
     if text in ("Z", "UTC", "GMT"):
         return 0.0
     if not (offset := _OFFSET.fullmatch(text)):
@@ -126,26 +132,34 @@ def split_stamps(cells: Sequence[str]) -> tuple[np.ndarray, np.ndarray, list[np.
     dates: dict[str, int] = {}
     times: dict[str, int] = {}
     parts = ((dates.setdefault(d, len(dates)), times.setdefault(t, len(times))) for d, t in map(date_and_time, cells))
-    date, time = np.fromiter(chain.from_iterable(parts), np.int32, 2 * len(cells)).reshape(-1, 2).T
+    date_index, time_index = np.fromiter(chain.from_iterable(parts), np.int32, 2 * len(cells)).reshape(-1, 2).T
     clock, offset = np.array(list(map(clock_and_offset, times)), float).reshape(-1, 2).T
-    orders = [days for days in np.array(list(map(days_of, dates))).reshape(-1, 2).T if days.all()]
-    return clock[time], offset[time], [((days - UNIX_DAY) * DAY_S)[date] for days in orders]
+    day_first, month_first = np.array(list(map(days_of, dates))).reshape(-1, 2).T
+    midnights = [((days - UNIX_DAY) * DAY_S)[date_index] for days in (day_first, month_first) if days.all()]
+    return clock[time_index], offset[time_index], midnights
 
 
 @lru_cache(4096)
 def days_of(text: str) -> tuple[int, int]:
-    """A date's ordinal if its day comes before its month, and if after. 0 stands for no date."""
+    """A date's ordinal when it is read with the day first, and with the month first. 0 stands for no date."""
     if match := _NUMERIC_DATE.match(text):
         first, second, third = int(match[1]), int(match[3]), int(match[4])
         if len(match[1]) == 4:
-            return (_ordinal(first, second, third),) * 2
-        year = third if third > 99 else third + (1900 if third >= 85 else 2000)
-        return _ordinal(year, second, first), 0 if match[2] == "." else _ordinal(year, first, second)
+            day = _ordinal(first, second, third)
+            return day, day
+        year = third
+        if year <= 99:
+            year += 1900 if year >= 85 else 2000
+        day_first = _ordinal(year, second, first)
+        # A date with dots is taken to have its day first.
+        month_first = 0 if match[2] == "." else _ordinal(year, first, second)
+        return day_first, month_first
     for form in _WORDED_DATES:
         try:
-            return (datetime.datetime.strptime(text.replace(",", ""), form).toordinal(),) * 2
+            day = datetime.datetime.strptime(text.replace(",", ""), form).toordinal()
         except ValueError:
             continue
+        return day, day
     return 0, 0
 
 

@@ -12,8 +12,10 @@ from hypnobeat.schema import DAY_S, EPOCH_S
 
 # Dates further apart than this were changed to hide them. Nearer ones belong to two different nights.
 _DISGUISED_DAYS = 31
-_CLOSE_S = 1800
-_LONG_ENOUGH_S = 1800
+# A clock in UTC and a local one are taken to be in one zone if the two files start this close together.
+_SAME_ZONE_WITHIN_S = 1800
+# In a shorter recording, labels that cover only a part of it get no warning.
+_SHORT_RECORDING_S = 1800
 
 
 @dataclass
@@ -30,14 +32,16 @@ class Timeline:
     def place(self, marks: Marks) -> tuple[Scoring, float]:
         """The scoring on this axis, and the shift that put it there."""
         shift, by_clock = self._shift(marks)
-        self._check_length(marks, shift, by_clock)
+        if self.end:
+            self._check_events_fit(marks, shift, by_clock)
+            self._check_stages_fit(marks, shift, by_clock)
         scoring = marks.placed(shift, self.end or None)
         if scoring.stages is not None and not self.is_whole:
             scoring = replace(scoring, stages=scoring.stages[: math.ceil(self.end / EPOCH_S)])
         return scoring, shift
 
     def seconds_to(self, path: Path, other: Moment, length: float) -> float:
-        """From this axis's 0 to the start of a file that lasts `length`."""
+        """The seconds from this axis's 0 to `other`, the start of a file that lasts `length`."""
         ours = self.start
         assert ours is not None
         if ours.utc_offset is not None and other.utc_offset is not None:
@@ -62,7 +66,7 @@ class Timeline:
         self.warnings.setdefault(path, []).append(text)
 
     def _assume_utc(self, path: Path, ours: Moment, other: Moment) -> None:
-        if abs((other.clock - ours.clock + DAY_S / 2) % DAY_S - DAY_S / 2) > _CLOSE_S:
+        if abs((other.clock - ours.clock + DAY_S / 2) % DAY_S - DAY_S / 2) > _SAME_ZONE_WITHIN_S:
             cause = f"it starts at {other} and the recording at {ours}: one is in UTC, and the other in local time"
             raise InputError(path, cause, "Give --timezone, or the night's utc_offset, in hours, in subjects.csv")
         self.start = replace(ours, is_local=True)
@@ -92,22 +96,30 @@ class Timeline:
             raise InputError(marks.path, cause, "Give that recording's start_clock in subjects.csv")
         return self.scored_from, self.scored_from != 0
 
-    def _check_length(self, marks: Marks, shift: float, by_clock: bool) -> None:
-        if not self.end:
+    def _check_events_fit(self, marks: Marks, shift: float, by_clock: bool) -> None:
+        """A list of events that mostly lies past the end is probably in another unit."""
+        if not marks.events or marks.stages or by_clock or not self.is_whole:
             return
-        onsets = sorted(shift + onset for onset, _, _ in marks.events or ())
-        last, hours = shift + marks.end, f"{self.end / 3600:.2g} h"
-        if onsets and onsets[len(onsets) // 2] > self.end + 60 and not by_clock and self.is_whole and not marks.stages:
+        onsets = sorted(shift + onset for onset, _, _ in marks.events)
+        if onsets[len(onsets) // 2] > self.end + 60:
             cause = f"most of its events start after the recording has ended, at {self.end:.0f} s"
             raise InputError(marks.path, cause, "Give onset_s in seconds from the recording's start")
+
+    def _check_stages_fit(self, marks: Marks, shift: float, by_clock: bool) -> None:
         if not marks.end:
             return
-        if last <= 0 or shift + min(onset for onset, _, _ in marks.stages) >= self.end:
+        first = shift + min(onset for onset, _, _ in marks.stages)
+        last = shift + marks.end
+        hours = f"{self.end / 3600:.2g} h"
+        if last <= 0 or first >= self.end:
             cause = f"its stages lie wholly outside the recording's {hours}"
             raise InputError(marks.path, cause, "Check that the files belong together, and their clocks")
-        if marks.is_counted and self.is_whole and (last > 1.1 * self.end + 120 or 0.47 < last / self.end < 0.53):
-            if last > self.end or len(marks.stages) >= 10:
-                many = "far too many" if last > self.end else "just half of those"
+        # Labels that were counted as 30 s each are too many if their epochs are shorter, and half if they last 60 s.
+        are_too_many = last > 1.1 * self.end + 120
+        are_half = 0.47 < last / self.end < 0.53
+        if marks.is_counted and self.is_whole and (are_too_many or are_half):
+            if are_too_many or len(marks.stages) >= 10:
+                many = "far too many" if are_too_many else "just half of those"
                 cause = f"its {len(marks.stages):,} labels are {many} for a recording of {hours} at 30 s each"
                 cause += f", and seem to last {self.end / len(marks.stages):.2g} s"
                 raise InputError(marks.path, cause, "Add a column onset_s, and check that no beats are missing")
@@ -116,5 +128,5 @@ class Timeline:
             raise InputError(marks.path, cause, "Give its times in seconds, and check that the recording is whole")
         elif last > 1.1 * self.end + 300:
             self.warn(marks.path, f"its stages run to {last / 3600:.2g} h, past the recording's {hours}")
-        elif marks.is_counted and self.end > _LONG_ENOUGH_S and last < 0.75 * self.end:
+        elif marks.is_counted and self.end > _SHORT_RECORDING_S and last < 0.75 * self.end:
             self.warn(marks.path, f"at 30 s each, its labels cover only {last / 3600:.2g} h of the recording's {hours}")

@@ -36,13 +36,15 @@ def bed_and_rise(
     A time with a date needs the ISO date of the recording's start, and is refused without it. Without a date, rising is
     the first such time of day after going to bed. `start_clock` is NaN if unknown. `zone` may change the clocks.
     """
-    start = Moment(start_clock, (datetime.date.fromisoformat(start_date).toordinal(),) if start_date else ())
+    days = (datetime.date.fromisoformat(start_date).toordinal(),) if start_date else ()
+    start = Moment(start_clock, days)
     bed_at, rise_at = (_given_time(given, start, zone) for given in (bed, rise))
     bed_s = _from_start(bed_at, start, -_EARLY_S)
     rise_s = _from_start(rise_at, start, bed_s or 0)
     if isinstance(bed_at, Moment) and not bed_at.days and isinstance(rise_at, Moment):
         assert bed_s is not None and rise_s is not None
         if rise_at.days:
+            # Only rising has a date, so going to bed is the last such time of day before it.
             bed_s = rise_s - (rise_s - bed_s) % DAY_S
         elif rise_s <= 0 < rise_s + DAY_S <= duration + _EARLY_S:
             # A Holter that was put on at 09:00 holds the next morning's 07:00, and not that day's.
@@ -73,7 +75,7 @@ def _given_time(given: GivenTime, start: Moment, zone: datetime.tzinfo | None) -
 
 
 def _from_start(given: Moment | float | None, start: Moment, earliest: float) -> float | None:
-    """Seconds on the face of the clock. A time without a date is the first such from `earliest` on."""
+    """Seconds from the start, as if the clocks never changed. A time without a date is the first from `earliest` on."""
     if not isinstance(given, Moment):
         return given
     if not given.days:
@@ -85,7 +87,7 @@ def _from_start(given: Moment | float | None, start: Moment, earliest: float) ->
 def _elapsed(
     given: Moment | float | None, on_the_clock: float | None, start: Moment, zone: datetime.tzinfo | None
 ) -> float | None:
-    """Less the hour by which the zone's clocks went forward since the start."""
+    """The seconds that really passed: those `on_the_clock`, less any hour by which the clocks went forward."""
     if on_the_clock is None or not isinstance(given, Moment) or not start.days:
         return on_the_clock
     then, now = (in_zone(moment, zone).utc_offset or 0 for moment in (start, start.later(on_the_clock)))

@@ -9,13 +9,13 @@ import numpy as np
 
 from hypnobeat.night import UNIX_DAY, Moment
 from hypnobeat.readers.clock.stamps import Stamps
-from hypnobeat.readers.clock.zones import offsets_at, ran_on, to_unix
+from hypnobeat.readers.clock.zones import missed_a_change, offsets_at, to_unix
 from hypnobeat.schema import DAY_S
 
 
 @dataclass(frozen=True)
 class WearersClock:
-    """Its axis is Unix time. If the heart's stamps are local and no offset is known, it is their own clock instead."""
+    """One axis for an export's stamps: Unix time, or the heart's own local time if no offset from UTC is known."""
 
     zone: datetime.tzinfo | None
     known_at: np.ndarray
@@ -42,15 +42,16 @@ class WearersClock:
         return self.has_offsets or stamps.has_offsets != self.heart_is_local
 
     def on_axis(self, stamps: Stamps) -> np.ndarray:
-        """NaN for local times that came twice and cannot be told apart."""
+        """The stamps' places on the axis, with NaN for local times that came twice and cannot be told apart."""
         if stamps.has_offsets or not self.has_offsets:
             return stamps.unix
         # The export's own offsets follow the wearer's travels, which one zone cannot.
         if self.known_at.size:
             return stamps.written - self.known_offsets[nearest(self.known_at + self.known_offsets, stamps.written)]
         assert self.zone is not None
-        if np.ptp(stamps.written) < 2 * DAY_S and ran_on(self.zone, stamps.written):
-            return stamps.written - (stamps.written[:1] - to_unix(self.zone, stamps.written[:1]))
+        if np.ptp(stamps.written) < 2 * DAY_S and missed_a_change(self.zone, stamps.written):
+            first_offset = stamps.written[:1] - to_unix(self.zone, stamps.written[:1])
+            return stamps.written - first_offset
         return to_unix(self.zone, stamps.written)
 
     def offsets(self, axis: np.ndarray) -> np.ndarray:
@@ -62,7 +63,9 @@ class WearersClock:
     def moment(self, time: float) -> Moment:
         if self.has_offsets:
             return Moment.of_unix(time).in_zone(float(self.offsets(np.array([time]))[0]))
-        return Moment(time % DAY_S, (UNIX_DAY + int(time // DAY_S),)) if self.heart_is_local else Moment.of_unix(time)
+        if self.heart_is_local:
+            return Moment(time % DAY_S, (UNIX_DAY + int(time // DAY_S),))
+        return Moment.of_unix(time)
 
     def time_of(self, local: float) -> float:
         """The place on the axis of a time that the wearer's clock showed."""
@@ -71,4 +74,5 @@ class WearersClock:
 
 
 def nearest(increasing: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """For each of `times`, the index of the nearest value in `increasing`."""
     return np.searchsorted((increasing[1:] + increasing[:-1]) / 2, times)

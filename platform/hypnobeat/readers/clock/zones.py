@@ -20,7 +20,8 @@ _RULES = (
 )
 _HOUR_S = 3600
 # Every zone changes its clocks on a quarter of an hour.
-_QUARTER_S = 900
+QUARTER_S = 900
+LARGEST_OFFSET_S = 14 * _HOUR_S
 # A leap of an hour does not stand out among rows that are further apart.
 _LONGEST_STEP_S = 600
 _YEAR_1970 = datetime.datetime(1970, 1, 1)
@@ -34,7 +35,8 @@ def offsets_at(zone: datetime.tzinfo, unix: np.ndarray) -> np.ndarray:
 def to_unix(zone: datetime.tzinfo, local: np.ndarray) -> np.ndarray:
     """Unix times for local ones, in the order of a file's rows. NaN where an hour came twice and its rows are mixed."""
     before, after = _offsets_of_local(zone, local)
-    unix, twice = local - before, np.flatnonzero(before > after)
+    unix = local - before
+    twice = np.flatnonzero(before > after)
     days = local[twice] // (24 * _HOUR_S)
     for day in np.unique(days):
         rows = twice[days == day]
@@ -50,11 +52,12 @@ def in_zone(moment: Moment, zone: datetime.tzinfo | None) -> Moment:
         fixed = zone.utcoffset(None)
         return moment if fixed is None else moment.in_zone(fixed.total_seconds())
     if moment.utc_offset is None:
-        return moment.in_zone(float(_offsets_of_local(zone, np.array([moment.written]))[0][0]))
+        offsets, _ = _offsets_of_local(zone, np.array([moment.written]))
+        return moment.in_zone(float(offsets[0]))
     return moment.in_zone(float(offsets_at(zone, np.array([moment.written - moment.utc_offset]))[0]))
 
 
-def ran_on(zone: datetime.tzinfo, local: np.ndarray) -> bool:
+def missed_a_change(zone: datetime.tzinfo, local: np.ndarray) -> bool:
     """Whether the zone changed its clocks during these local times, and their own clock did not follow."""
     before, after = _offsets_of_local(zone, local)
     if (before < after).any():
@@ -80,13 +83,23 @@ def zone_of_change(local: np.ndarray) -> datetime.tzinfo | None:
     if not (skipped.size or stepped_back.size or repeated.size > 2):
         return None
     for zone in map(ZoneInfo, _RULES):
-        springs = np.less(*_offsets_of_local(zone, skipped)).any()
-        falls = np.greater(*_offsets_of_local(zone, stepped_back)).any()
+        springs_forward = _is_skipped(zone, skipped).any()
+        falls_back = _comes_twice(zone, stepped_back).any()
         # Sorting hides the step back, and leaves each time of that hour twice.
-        falls_sorted = repeated.size > 2 and np.greater(*_offsets_of_local(zone, repeated)).mean() > 0.8
-        if (springs or falls or falls_sorted) and not np.less(*_offsets_of_local(zone, times)).any():
+        falls_back_sorted = repeated.size > 2 and _comes_twice(zone, repeated).mean() > 0.8
+        if (springs_forward or falls_back or falls_back_sorted) and not _is_skipped(zone, times).any():
             return zone
     return None
+
+
+def _is_skipped(zone: datetime.tzinfo, local: np.ndarray) -> np.ndarray:
+    before, after = _offsets_of_local(zone, local)
+    return before < after
+
+
+def _comes_twice(zone: datetime.tzinfo, local: np.ndarray) -> np.ndarray:
+    before, after = _offsets_of_local(zone, local)
+    return before > after
 
 
 def _usual_step(local: np.ndarray) -> float:
@@ -104,10 +117,12 @@ def _second_pass(local: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return (np.arange(times.size) > back[0]).astype(float)
     if is_newest_first and ahead.size == 1:
         return (np.arange(times.size) <= ahead[0]).astype(float)
+    # No step shows the change. If the hour has no more rows than its neighbours, it was recorded only once.
     hour_before = np.count_nonzero((local < times.min()) & (local >= times.min() - _HOUR_S))
     hour_after = np.count_nonzero((local > times.max()) & (local <= times.max() + _HOUR_S))
     if times.size <= 1.5 * max(int(hour_before), int(hour_after), 2):
         return np.zeros(times.size)
+    # The rows were sorted, so the passes can be told apart only if the times come in pairs.
     _, first, counts = np.unique(times, return_index=True, return_counts=True)
     if np.mean(counts == 2) < 0.8:
         return np.full(times.size, np.nan)
@@ -122,6 +137,7 @@ def _offsets_of_local(zone: datetime.tzinfo, local: np.ndarray) -> tuple[np.ndar
 
 
 def _by_quarter(seconds: np.ndarray, zoned: Callable[[datetime.datetime], datetime.datetime]) -> np.ndarray:
-    quarters, rows = np.unique(seconds // _QUARTER_S, return_inverse=True)
-    times = (_YEAR_1970 + datetime.timedelta(seconds=quarter * _QUARTER_S) for quarter in quarters.tolist())
+    """Each time's offset from UTC. The zone is asked once for each quarter of an hour, and not for each row."""
+    quarters, rows = np.unique(seconds // QUARTER_S, return_inverse=True)
+    times = (_YEAR_1970 + datetime.timedelta(seconds=quarter * QUARTER_S) for quarter in quarters.tolist())
     return np.array([(zoned(time).utcoffset() or datetime.timedelta()).total_seconds() for time in times])[rows]

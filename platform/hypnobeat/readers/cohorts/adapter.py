@@ -32,5 +32,7 @@ def holds(pattern: str, folder: Outline) -> bool:
 def listed_records(files: Files, pattern: str) -> set[str]:
     """The pattern's first group for each lower-case name in PhysioNet's RECORDS file, less its folder."""
     path = files.get("RECORDS")
-    names = (line.rstrip("/").rpartition("/")[2] for line in read_text(path).lower().split()) if path else ()
+    if not path:
+        return set()
+    names = (line.rstrip("/").rpartition("/")[2] for line in read_text(path).lower().split())
     return {match[1] for name in names if (match := re.fullmatch(pattern, name))}

@@ -33,7 +33,9 @@ def _find(folder: Path, reading: Reading) -> Listing:
     found, absent = wfdb_records(files, _RECORD, "dat", "qrs", reading)
     recordings = []
     for record, header, heart in found:
-        labels = files.get(f"{record}.apn") or (answers if record.startswith("x") else None)
+        labels = files.get(f"{record}.apn")
+        if not labels and record.startswith("x"):
+            labels = answers
         attributes = {"subject": f"apnea-ecg-{subjects.get(record, record)}", **details.get(record, {})}
         read = partial(_read, record, header, heart, labels)
         recordings.append(Recording(record, present(header, *heart.files, labels), read, attributes))
@@ -48,7 +50,7 @@ def _read(record: str, header: Path, heart: BeatSource, labels: Path | None) -> 
 
 
 def _read_answers(path: Path, record: str) -> np.ndarray | None:
-    """A record's name on a line, then lines of an hour's number and a letter for each of its minutes."""
+    """The file has a record's name on a line, then lines of an hour's number and a letter for each of its minutes."""
     minutes: dict[int, bool] = {}
     current = None
     for number, line in enumerate(read_text(path).splitlines(), start=1):

@@ -33,28 +33,34 @@ def read_levels(path: Path) -> Legend:
     """The stage of each code, from the first column whose `Levels` name stages."""
     try:
         described = json.loads(read_text(path, 1))
+        # A human's scoring, as in `stage_hum`, goes before a machine's.
         columns = sorted(described.items(), key=lambda column: "hum" not in column[0])
         every = [about["Levels"] for _, about in columns if isinstance(about, dict) and "Levels" in about]
         legends = [{legend_key(code): _stage(text) for code, text in levels.items()} for levels in every]
     except (ValueError, AttributeError, RecursionError) as error:
         raise InputError(path, f"it is not a JSON description of columns ({str(error)[:80]})", "Correct it") from None
-    known = ({code: stage for code, stage in legend.items() if stage is not None} for legend in legends)
-    return next((legend for legend in known if max(legend.values(), default=0) > 0), {})
+    for legend in legends:
+        known = {code: stage for code, stage in legend.items() if stage is not None}
+        if any(stage > Scored.W for stage in known.values()):
+            return known
+    return {}
 
 
 def _stage(level: object) -> Scored | None:
     text = str(level.get("Description", "") if isinstance(level, dict) else level)
     if re.search("disconnect|art[ie]fact|missing", text, re.I):
         return Scored.UNSCORED
-    return next((stage for part in (text, *re.split(r"[(),]", text)) if (stage := stage_named(part)) is not None), None)
+    for part in (text, *re.split(r"[(),]", text)):
+        if (stage := stage_named(part)) is not None:
+            return stage
+    return None
 
 
 def ecg_channels(signals: Path) -> list[str]:
     """The channels that the table beside a recording calls ECG, whatever their labels."""
     path = signals.with_name(f"{signals.stem.rpartition('_')[0]}_channels.tsv")
-    columns = read_table(path, ["name", "type"]).columns if subject_of(signals.stem) and path.is_file() else {}
-    return [
-        name
-        for name, kind in zip(columns.get("name", []), columns.get("type", []), strict=False)
-        if kind.upper() == "ECG"
-    ]
+    if not subject_of(signals.stem) or not path.is_file():
+        return []
+    columns = read_table(path, ["name", "type"]).columns
+    channels = zip(columns.get("name", []), columns.get("type", []), strict=False)
+    return [name for name, kind in channels if kind.upper() == "ECG"]

@@ -10,7 +10,7 @@ from hypnobeat.readers.cohorts.nsrr import adapters as nsrr_adapters
 from hypnobeat.readers.files import Outline
 from hypnobeat.settings import suggest
 
-# In the order of recognition, so the most general layout is last.
+# They are tried in this order, so the most general layout is last.
 ADAPTERS = {
     adapter.name: adapter
     for adapter in (
@@ -34,7 +34,8 @@ _ALIASES |= {"hmcsleepstaging": "hmc", "apnoeaecg": "apnea-ecg", "ucd": "ucddb"}
 def adapter_named(name: str) -> Adapter | None:
     """Find an adapter by its name or a usual other one, whatever the letter case and punctuation."""
     names = {name.replace("-", ""): name for name in ADAPTERS} | _ALIASES
-    return ADAPTERS.get(names.get(re.sub(r"[\W_]", "", name.lower()), ""))
+    spelling = re.sub(r"[\W_]", "", name.lower())
+    return ADAPTERS[names[spelling]] if spelling in names else None
 
 
 def choose_adapter(cohort: str, path: Path, format: str | None) -> Adapter:

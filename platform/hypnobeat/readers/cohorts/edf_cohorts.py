@@ -41,7 +41,8 @@ def _find(
             stages = next(filter(None, (files.get(record + ending) for ending in endings)), None)
             attributes = {**details.get(record, {}), "subject": f"{cohort}-{record}"}
             if record in _MISALIGNED:
-                stages, attributes["staging_problem"] = None, _MISALIGNED[record]
+                stages = None
+                attributes["staging_problem"] = _MISALIGNED[record]
             read = partial(_read, heart, signals, stages)
             recordings.append(Recording(record, present(*heart.files, signals, stages), read, attributes))
         else:
@@ -53,12 +54,13 @@ def _read(heart: BeatSource, signals: Path | None, stages: Path | None) -> Night
     header = edf.read_header(signals) if signals else None
     start, duration = (header.start, header.duration) if header else (None, None)
     # Both cohorts hide their dates, each file in its own way.
-    timeline = Timeline(start and Moment(start.clock), duration or 0, is_whole=not (header and header.warning))
+    undated_start = Moment(start.clock) if start else None
+    timeline = Timeline(undated_start, duration or 0, is_whole=not (header and header.warning))
     night = Night(heart.read(), duration=duration, attributes={"start_clock": start.clock if start else None})
     if not stages:
         return night
     marks = read_marks(stages, {})
-    scoring = timeline.place(marks)[0]
+    scoring, _ = timeline.place(marks)
     bed_times, warnings = scoring.lights.bed_times(scoring.stages)
     account = marks.account.joined(Account(warnings=[*timeline.warnings.get(stages, []), *warnings]))
     attributes = {"start_clock": start.clock if start else scoring.start_clock, **bed_times}
@@ -66,7 +68,7 @@ def _read(heart: BeatSource, signals: Path | None, stages: Path | None) -> Night
 
 
 def _read_cap_details(path: Path) -> dict[str, Attributes]:
-    """Rows of a record, a sex and an age, without a header. Three records are misspelt."""
+    """The table has rows of a record, a sex and an age, without a header. Three records are misspelt."""
     table = read_table(path, (), lambda cells: any(cell.isdecimal() for cell in cells))
     details: dict[str, Attributes] = {}
     for name, *cells in zip(*table.columns.values(), strict=True):

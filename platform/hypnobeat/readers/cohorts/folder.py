@@ -1,5 +1,6 @@
 """A user's own recordings, with their scoring and a table of subjects. docs/own-recordings.md describes them."""
 
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from hypnobeat.readers.cohorts.adapter import Adapter
 from hypnobeat.readers.cohorts.folder_night import read_night
 from hypnobeat.readers.cohorts.pairing import Paired, pair_files, role_by_name
 from hypnobeat.readers.cohorts.subject_rows import subject_rows
-from hypnobeat.readers.cohorts.worn_nights import WornNight, read_worn
+from hypnobeat.readers.cohorts.worn_nights import Worn, WornNight, read_worn
 from hypnobeat.readers.devices.catalog import read_heart
 from hypnobeat.readers.files import Files, present
 from hypnobeat.readers.formats import edf, wfdb_files
@@ -26,73 +27,116 @@ _TABLES_OF_HEARTS = (Role.BEATS, Role.INTERVALS, Role.HEART_RATE, Role.ECG)
 _MOST_NAMED = 20
 
 
+@dataclass
+class _Hearts:
+    """Where each record's beats come from, and what is left over."""
+
+    sources: dict[str, BeatSource] = field(default_factory=dict)
+    absent: dict[str, str] = field(default_factory=dict)
+    """Records that have a recording and no heart signal, each with the reason."""
+    unread: dict[Path, str] = field(default_factory=dict)
+    """Files that could not be given to a night, each with the reason."""
+    spare: dict[Path, str] = field(default_factory=dict)
+    """Heart signals that are not used because their night has a better one."""
+
+
 def find_nights(top: Path, reading: Reading, dates: Dates | None = None) -> Listing:
     """`top` is a folder, or one file such as a zip. `dates` choose among the nights of wearables' exports."""
-    folder, paths = (top, Files(top).paths) if top.is_dir() else (top.parent, [top])
+    if top.is_dir():
+        folder, paths = top, Files(top).paths
+    else:
+        folder, paths = top.parent, [top]
     worn = read_worn(top, paths, reading, dates)
-    paired = pair_files(folder, [p for p in paths if p not in worn.taken and p not in worn.unread], worn.recordings)
+    other_paths = [path for path in paths if path not in worn.taken and path not in worn.unread]
+    paired = pair_files(folder, other_paths, worn.recordings)
     if len(paired.legends) > 1:
         raise InputError(paired.legends[0], f"{paired.legends[1]} explains stage codes too", "Keep one of them")
     legend = read_legend(paired.legends[0]) if paired.legends else {}
-    unread, absent, hearts = dict(paired.unread), {}, {}
-    unread |= {path: "{}. {}".format(*error.args[1:]) for path, error in worn.unread.items()}
-    spare: dict[Path, str] = {}
-    for record, roles in paired.nights.items():
-        unread |= dict.fromkeys(_sort_out_tables(roles, legend, reading), _UNKNOWN_TABLE)
-        if heart := heart_source(roles, reading):
-            hearts[record] = heart
-            unheard = (path for role in _TABLES_OF_HEARTS for path in roles.get(role, []) if path not in heart.files)
-            spare |= dict.fromkeys(unheard, f"the beats of '{record}' come from {heart.files[-1].name}")
-        elif record in worn.nights:
-            continue
-        elif any(role in roles for role in RECORDINGS):
-            has_header = Role.HEADER in roles
-            absent[record] = "its header's signal file is missing" if has_header else "it has no ECG to detect beats in"
-        else:
-            for role, paths in roles.items():
-                unread |= dict.fromkeys(paths, f"it holds {role.value} for '{record}', which has no recording")
+    hearts = _find_hearts(paired, worn, legend, reading)
+
     # A lab's recording keeps its name, and a wearable that was worn beside it is another night.
-    of_wearables = {f"{record}_wearable" if record in hearts else record: one for record, one in worn.nights.items()}
-    people = {record: bids.subject_of(record) for record in (*hearts, *absent)}
-    people |= {record: night.person for record, night in of_wearables.items()}
-    known, unknown = subject_rows(folder, paired.subject_tables, people) if top == folder else ({}, {})
-    sources: dict[str, BeatSource | WornNight] = {**hearts, **of_wearables}
+    worn_nights = {
+        f"{record}_wearable" if record in hearts.sources else record: night for record, night in worn.nights.items()
+    }
+    people = {record: bids.subject_of(record) for record in (*hearts.sources, *hearts.absent)}
+    people |= {record: night.person for record, night in worn_nights.items()}
+    known, unmatched_rows = subject_rows(folder, paired.subject_tables, people) if top == folder else ({}, {})
+    sources: dict[str, BeatSource | WornNight] = {**hearts.sources, **worn_nights}
     recordings = [
         _recording(record, heart, people[record], paired, known.get(record, {}), legend, reading)
         for record, heart in sources.items()
     ]
-    used = {path for night in of_wearables.values() for path in night.files} | worn.unread.keys()
-    exported = {path: f"it is part of an export of {device}" for path, device in worn.taken.items() if path not in used}
-    unlisted = (
-        sorted(record for record in hearts if record not in known and not people[record])
-        if paired.subject_tables
-        else []
-    )
-    names = ", ".join(unlisted[:_MOST_NAMED]) + (" and more" if unlisted[_MOST_NAMED:] else "")
+
     notes = list(worn.notes)
-    if names:
-        notes.append(f"The table of subjects does not list these nights, so each counts as its own person: {names}")
-    tables = dict.fromkeys(paired.subject_tables, "it is the table of subjects")
-    tables |= dict.fromkeys([*paired.legends, *paired.sidecars], "it explains codes or columns")
-
-    def within(reasons: dict[Path, str]) -> dict[str, str]:
-        return {path.relative_to(folder).as_posix(): reason for path, reason in reasons.items()}
-
+    unlisted = sorted(record for record in hearts.sources if record not in known and not people[record])
+    if paired.subject_tables and unlisted:
+        notes.append(_note_on_unlisted(unlisted))
+    refused = {path: _cause_and_remedy(error) for path, error in worn.unread.items()}
+    unread = paired.unread | refused | hearts.unread
     return Listing(
         recordings,
-        absent | unknown | within(unread),
-        within(unread | spare),
-        within(paired.irrelevant | tables | exported),
-        notes,
-        list(dict.fromkeys(worn.unread.values())),
+        absent=hearts.absent | unmatched_rows | _relative_to(folder, unread),
+        unused=_relative_to(folder, unread | hearts.spare),
+        irrelevant=_relative_to(folder, _irrelevant_files(paired, worn, worn_nights)),
+        notes=notes,
+        refusals=list(dict.fromkeys(worn.unread.values())),
     )
+
+
+def _find_hearts(paired: Paired, worn: Worn, legend: Legend, reading: Reading) -> _Hearts:
+    hearts = _Hearts()
+    for record, roles in paired.nights.items():
+        hearts.unread |= dict.fromkeys(_sort_out_tables(roles, legend, reading), _UNKNOWN_TABLE)
+        if heart := heart_source(roles, reading):
+            hearts.sources[record] = heart
+            spare = (path for role in _TABLES_OF_HEARTS for path in roles.get(role, []) if path not in heart.files)
+            hearts.spare |= dict.fromkeys(spare, f"the beats of '{record}' come from {heart.files[-1].name}")
+        elif record in worn.nights:
+            # These files are the scoring of a wearable's night.
+            continue
+        elif Role.HEADER in roles:
+            hearts.absent[record] = "its header's signal file is missing"
+        elif any(role in roles for role in RECORDINGS):
+            hearts.absent[record] = "it has no ECG to detect beats in"
+        else:
+            for role, paths in roles.items():
+                hearts.unread |= dict.fromkeys(paths, f"it holds {role.value} for '{record}', which has no recording")
+    return hearts
+
+
+def _irrelevant_files(paired: Paired, worn: Worn, worn_nights: dict[str, WornNight]) -> dict[Path, str]:
+    reasons = dict(paired.irrelevant)
+    reasons |= dict.fromkeys(paired.subject_tables, "it is the table of subjects")
+    reasons |= dict.fromkeys([*paired.legends, *paired.sidecars], "it explains codes or columns")
+    used = {path for night in worn_nights.values() for path in night.files}
+    for path, device in worn.taken.items():
+        if path not in used and path not in worn.unread:
+            reasons[path] = f"it is part of an export of {device}"
+    return reasons
+
+
+def _note_on_unlisted(records: list[str]) -> str:
+    names = ", ".join(records[:_MOST_NAMED])
+    if len(records) > _MOST_NAMED:
+        names += " and more"
+    return f"The table of subjects does not list these nights, so each counts as its own person: {names}"
+
+
+def _cause_and_remedy(error: InputError) -> str:
+    _, cause, remedy = error.args
+    return f"{cause}. {remedy}"
+
+
+def _relative_to(folder: Path, reasons: dict[Path, str]) -> dict[str, str]:
+    return {path.relative_to(folder).as_posix(): reason for path, reason in reasons.items()}
 
 
 def _sort_out_tables(roles: Roles, legend: Legend, reading: Reading) -> list[Path]:
     """Give a role to the tables that are named only after their record, by what they hold. Returns the rest."""
     rest = []
     for path in roles.pop(Role.TABLE, []):
-        if not any(role in roles for role in RECORDINGS) and (role := heart_role(path, reading.fs)):
+        has_recording = any(role in roles for role in RECORDINGS)
+        if not has_recording and (role := heart_role(path, reading.fs)):
             roles[role] = [path]
         elif Role.SCORING not in roles and holds_scoring(path, legend):
             roles[Role.SCORING] = [path]
@@ -121,6 +165,7 @@ def heart_source(roles: Roles, reading: Reading) -> BeatSource | None:
         annotated = wfdb_files.annotated_heart(header, wfdb_files.first_with_beats(roles[Role.ANNOTATIONS]))
     given = found.get(Role.BEATS) or found.get(Role.INTERVALS) or found.get(Role.TABLE) or annotated
     if not given and signals and Role.HEART_RATE in found and not edf.has_ecg(signals, reading.channel):
+        # An EDF without an ECG does not displace the heart rate beside it.
         return found.get(Role.ECG) or found[Role.HEART_RATE]
     return given or ecg or found.get(Role.HEART_RATE)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hypnobeat.errors import InputError
-from hypnobeat.night import Attributes, Beats, Listing, Night, Reading, Recording, checked_beat_times
+from hypnobeat.night import RR_FILE, Attributes, Beats, Listing, Night, Reading, Recording, checked_beat_times
 from hypnobeat.readers.clock.late_stamps import place_intervals
 from hypnobeat.readers.cohorts.adapter import Adapter, holds
 from hypnobeat.readers.files import COPY_AGAIN, Files
@@ -23,7 +23,8 @@ _FILES = ("rr.csv", "sleep.csv", "questionnaire.csv", "user_info.csv")
 def _find(folder: Path, reading: Reading) -> Listing:
     users: dict[str, dict[str, Path]] = {f"user_{number}": {} for number in range(1, _USERS + 1)}
     for path in Files(folder).paths:
-        if re.fullmatch(r"user_\d+", user := path.parent.name.lower()) and path.name.lower() in _FILES:
+        user = path.parent.name.lower()
+        if re.fullmatch(r"user_\d+", user) and path.name.lower() in _FILES:
             users.setdefault(user, {}).setdefault(path.name.lower(), path)
     recordings = [
         Recording(user, tuple(files.values()), partial(_read, files), {"subject": f"mmash-{user}"})
@@ -45,17 +46,19 @@ def _read(files: dict[str, Path]) -> Night:
     if path := files.get("sleep.csv"):
         attributes |= _bed_times(path, start)
     if path := files.get("questionnaire.csv"):
-        attributes["psqi"] = _only(read_table(path, ["pittsburgh"]), "pittsburgh")
+        attributes["psqi"] = _first_number(read_table(path, ["pittsburgh"]), "pittsburgh")
     if path := files.get("user_info.csv"):
         attributes |= _demographics(path)
-    return Night(Beats(checked_beat_times(time, table.path), "RR file", 1.0, rr), attributes=attributes)
+    beats = Beats(checked_beat_times(time, table.path), RR_FILE, resolution=1.0, rr=rr)
+    return Night(beats, attributes=attributes)
 
 
 def _clock(table: InputTable, day: str, time: str) -> np.ndarray:
     """Seconds from the midnight before the first day. Two users have -29 for the second day."""
     table.require(time)
     seconds, first, _ = clock_column(table, time)
-    return (first.clock + seconds) % DAY_S + DAY_S * (table.numbers(day) != 1)
+    midnight = np.where(table.numbers(day) == 1, 0, DAY_S)
+    return (first.clock + seconds) % DAY_S + midnight
 
 
 def _bed_times(path: Path, start: float) -> Attributes:
@@ -70,7 +73,8 @@ def _bed_times(path: Path, start: float) -> Attributes:
 
 def _demographics(path: Path) -> Attributes:
     table = read_table(path, ["gender"])
-    age, height, weight = (_only(table, column) or None for column in ("age", "height", "weight"))
+    # A 0 stands for an unknown value.
+    age, height, weight = (_first_number(table, column) or None for column in ("age", "height", "weight"))
     return {
         "age": age,
         "sex": sex_named("".join(table.columns["gender"])),
@@ -80,7 +84,7 @@ def _demographics(path: Path) -> Attributes:
     }
 
 
-def _only(table: InputTable, column: str) -> float | None:
+def _first_number(table: InputTable, column: str) -> float | None:
     return float(table.numbers(column)[0]) if table.lines else None
 
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -18,25 +18,26 @@ _TABLE = r"\.(?:csv|tsv|txt|xlsx|xls)(?:\.csv|\.txt)?"
 _SCORING = "hypnograms?|hypnogramm?e?|hypno|hyp|(?:sleep[._ -]?)?(?:stages?|staging|scoring|profile)|annotations?"
 
 
-def _named(words: str, ending: str = _TABLE) -> str:
+def _name_pattern(words: str, ending: str = _TABLE) -> str:
+    """A pattern for a record's name, which may be missing, then one of these words, then the ending."""
     return rf"(?:(.*?)[._ -]+)?(?:{words}){ending}"
 
 
-# The first that matches holds, and its group is the record's name.
+# The first pattern that matches gives the role, and its group is the record's name.
 _NAMES = [
     (re.compile(pattern, re.I), role)
     for pattern, role in (
-        (_named("beats|beat[_ -]?times|r[_-]?peaks"), Role.BEATS),
+        (_name_pattern("beats|beat[_ -]?times|r[_-]?peaks"), Role.BEATS),
         (r"(.+)\.beats", Role.BEATS),
-        (_named("(?:rr|rri|ibi|ppi)(?:[_ -]?intervals)?"), Role.INTERVALS),
+        (_name_pattern("(?:rr|rri|ibi|ppi)(?:[_ -]?intervals)?"), Role.INTERVALS),
         (r"(.+)\.(?:rr|ibi)", Role.INTERVALS),
-        (_named("hr|heart[_ -]?rate"), Role.HEART_RATE),
-        (_named("e[ck]g"), Role.ECG),
-        (_named("acc|ppg|gyro|magn"), Role.OTHER),
-        (_named(f"{_SCORING}|schlafprofil", rf"(?:{_TABLE}|\.[eb]df|\.xml)"), Role.SCORING),
+        (_name_pattern("hr|heart[_ -]?rate"), Role.HEART_RATE),
+        (_name_pattern("e[ck]g"), Role.ECG),
+        (_name_pattern("acc|ppg|gyro|magn"), Role.OTHER),
+        (_name_pattern(f"{_SCORING}|schlafprofil", rf"(?:{_TABLE}|\.[eb]df|\.xml)"), Role.SCORING),
         (r"(.+?)(?:\.edf|-nsrr|-profusion)?\.(?:xml|hyp|rml|e?annot)", Role.SCORING),
-        (_named("(?:(?:resp|respiratory|apno?ea|flow)[_ -]?)?events"), Role.EVENTS),
-        (_named("apno?ea(?:[_ -]?minutes)?"), Role.MINUTES),
+        (_name_pattern("(?:(?:resp|respiratory|apno?ea|flow)[_ -]?)?events"), Role.EVENTS),
+        (_name_pattern("apno?ea(?:[_ -]?minutes)?"), Role.MINUTES),
         (r"(.+)\.apn", Role.MINUTES),
         (r"(.+)\.(?:edf|bdf|rec)", Role.EDF),
         (r"(.+)\.hea", Role.HEADER),
@@ -46,7 +47,7 @@ _NAMES = [
     )
 ]
 _BINARY = (Role.EDF, Role.HEADER, Role.ANNOTATIONS, Role.NOTES)
-_SIGNAL_WORD = re.compile(_named("e[ck]g|psg|i?eeg", ""), re.I)
+_SIGNAL_WORD = re.compile(_name_pattern("e[ck]g|psg|i?eeg", ""), re.I)
 _SUBJECTS = re.compile(rf"(?:subjects?|participants){_TABLE}", re.I)
 _DOTTED = re.compile(rf".+\.(?:beats|rr|hr|heart_rate|ecg|hypnogram|events|apnea){_TABLE}", re.I)
 _LEGEND = re.compile(LEGEND_FILE + _TABLE, re.I)
@@ -96,7 +97,10 @@ def role_by_name(path: Path) -> tuple[Role | None, str]:
 def _role_and_record(name: str) -> tuple[Role | None, str]:
     if split := split_name(name):
         return split
-    return next(((role, match[1] or "") for pattern, role in _NAMES if (match := pattern.fullmatch(name))), (None, ""))
+    for pattern, role in _NAMES:
+        if match := pattern.fullmatch(name):
+            return role, match[1] or ""
+    return None, ""
 
 
 def is_named_by_the_user(path: Path) -> bool:
@@ -127,67 +131,105 @@ def pair_files(folder: Path, paths: Sequence[Path], worn: Collection[Path]) -> P
         elif _LEGEND.fullmatch(path.name):
             paired.legends.append(path)
         elif not (entry := _identify(path)):
-            paired.unread[path] = next(
-                why for name, why in _UNREAD.items() if re.fullmatch(name, path.name, re.I | re.S)
-            )
+            paired.unread[path] = _why_unread(path)
         elif entry.role is Role.OTHER:
             paired.irrelevant[path] = f"it holds {entry.role.value}"
         else:
             named.append(entry)
     groups = defaultdict(list)
     for entry, record in zip(named, _records(named), strict=True):
-        groups[record.casefold()].append((record, entry.role, entry.path))
+        groups[record.casefold()].append(replace(entry, record=record))
     for group in groups.values():
         _add_nights(paired.nights, folder, group)
     return paired
 
 
+def _why_unread(path: Path) -> str:
+    return next(reason for pattern, reason in _UNREAD.items() if re.fullmatch(pattern, path.name, re.I | re.S))
+
+
 def _identify(path: Path) -> _Named | None:
+    """A file's role, by its content if it is a known program's export, and else by its name."""
     role, record = role_by_name(path)
-    found = None if role in _BINARY else recognise(path)
-    if not (role := found[1] if found else role):
+    has_fixed_name = not record
+    if role not in _BINARY and (found := recognise(path)):
+        export, role = found
+        has_fixed_name = has_fixed_name or export.has_fixed_names
+    if role is None:
         return None
-    return _Named(path, role, _record_of(path), not record or bool(found and found[0].has_fixed_names))
+    return _Named(path, role, _record_of(path), has_fixed_name)
 
 
 def _record_of(path: Path) -> str:
     role, record = role_by_name(path)
-    # A file called just rr.csv takes its folder's name. macOS stores the accents of a name as separate characters.
-    return unicodedata.normalize("NFC", record or (path.parent.name if role else path.stem))
+    if not record:
+        # A file called just rr.csv takes its folder's name.
+        record = path.parent.name if role else path.stem
+    # macOS stores the accents of a name as separate characters.
+    return unicodedata.normalize("NFC", record)
 
 
 def _records(named: list[_Named]) -> list[str]:
+    """The record to which each file belongs."""
     companions = {entry.record.casefold() for entry in named if entry.role is not Role.EDF}
-    records = []
-    for entry in named:
-        # night1_ecg.edf belongs with night1_hypnogram.csv.
-        is_lone = entry.role is Role.EDF and entry.record.casefold() not in companions
-        short = _SIGNAL_WORD.fullmatch(entry.record) if is_lone else None
-        is_shortened = short and (not short[1] or short[1].casefold() in companions)
-        records.append((short[1] or entry.path.parent.name) if short and is_shortened else entry.record)
-    recorded, in_folder = set(), defaultdict(set)
+    records = [_without_signal_word(entry, companions) for entry in named]
+
+    recorded = set()
+    recordings_in: dict[Path, set[str]] = defaultdict(set)
+    tables_in: dict[Path, set[str]] = defaultdict(set)
     for entry, record in zip(named, records, strict=True):
-        if entry.role in (*RECORDINGS, Role.TABLE):
+        if entry.role in RECORDINGS:
             recorded.add(record.casefold())
-            in_folder[entry.path.parent, entry.role is Role.TABLE].add(record)
+            recordings_in[entry.path.parent].add(record)
+        elif entry.role is Role.TABLE:
+            recorded.add(record.casefold())
+            tables_in[entry.path.parent].add(record)
+
     for number, entry in enumerate(named):
-        # Scoring under a program's own name belongs to the one recording beside it, or to the one that it names.
         if entry.has_fixed_name and entry.role not in RECORDINGS and records[number].casefold() not in recorded:
-            beside = in_folder[entry.path.parent, False] or in_folder[entry.path.parent, True]
-            words = re.split(r"[ _.-]+", entry.path.stem.casefold())
-            if len(owners := [name for name in beside if len(beside) == 1 or name.casefold() in words]) == 1:
-                records[number] = owners[0]
+            beside = recordings_in[entry.path.parent] or tables_in[entry.path.parent]
+            owner = _owner(entry.path, beside)
+            if owner is not None:
+                records[number] = owner
     return records
 
 
-def _add_nights(nights: dict[str, Roles], folder: Path, group: list[tuple[str, Role, Path]]) -> None:
+def _without_signal_word(entry: _Named, companions: set[str]) -> str:
+    """night1_ecg.edf belongs with night1_hypnogram.csv, and a file called just ecg.edf takes its folder's name."""
+    if entry.role is not Role.EDF or entry.record.casefold() in companions:
+        return entry.record
+    match = _SIGNAL_WORD.fullmatch(entry.record)
+    if not match:
+        return entry.record
+    shortened = match[1]
+    if not shortened:
+        return entry.path.parent.name
+    return shortened if shortened.casefold() in companions else entry.record
+
+
+def _owner(scoring: Path, records_beside: set[str]) -> str | None:
+    """Scoring under a program's own name belongs to the one recording beside it, or to the one that it names."""
+    owners = list(records_beside)
+    if len(owners) > 1:
+        words = re.split(r"[ _.-]+", scoring.stem.casefold())
+        owners = [record for record in owners if record.casefold() in words]
+    return owners[0] if len(owners) == 1 else None
+
+
+def _add_nights(nights: dict[str, Roles], folder: Path, group: list[_Named]) -> None:
     """Files of one name are one night wherever they lie, unless several folders each hold a recording of a kind."""
-    group = sorted(group, key=lambda entry: list(Role).index(entry[1]))
-    homes = ({path.parent for _, role, path in group if role is kind} for kind in (*RECORDINGS, Role.TABLE))
-    several = any(len(home) > 1 for home in homes)
-    for _, role, path in group:
-        record = group[0][0]
-        if several:
-            above = path.parent.relative_to(folder).parts
-            record = "_".join(above if above[-1:] == (record,) else (*above, record))
-        nights.setdefault(record, {}).setdefault(role, []).append(path)
+    group = sorted(group, key=lambda entry: list(Role).index(entry.role))
+    name = group[0].record
+    folders_by_role = (
+        {entry.path.parent for entry in group if entry.role is role} for role in (*RECORDINGS, Role.TABLE)
+    )
+    are_several_nights = any(len(folders) > 1 for folders in folders_by_role)
+    for entry in group:
+        record = name
+        if are_several_nights:
+            # p1/night.edf becomes p1_night, but p1/night/night.edf does not repeat the name.
+            parts = list(entry.path.parent.relative_to(folder).parts)
+            if not parts or parts[-1] != name:
+                parts.append(name)
+            record = "_".join(parts)
+        nights.setdefault(record, {}).setdefault(entry.role, []).append(entry.path)

@@ -41,6 +41,7 @@ def _read(path: Path, heart: BeatSource, scoring: Path | None) -> Night:
 
 
 def _demographics(comments: list[str]) -> Attributes:
+    """The header's comment gives the age, the sex and the weight, with x for what is unknown."""
     age, sex, weight, *_ = [*" ".join(comments).split(), "x", "x", "x"]
     return {
         "age": float(age) if age.isdigit() else None,

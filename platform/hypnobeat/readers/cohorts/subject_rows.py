@@ -22,18 +22,18 @@ def subject_rows(
     of_person: dict[str | None, list[str]] = {}
     for record, owner in people.items():
         of_person.setdefault(owner, []).append(record)
-        for key in {record, _loosely(record)}:
+        for key in {record, _loose_name(record)}:
             spellings.setdefault(key, []).append(record)
-    rows = [
-        (path, *row) for path in tables if not bids.SESSIONS.fullmatch(path.name) for row in read_subject_table(path)
-    ]
+    rows: list[tuple[Path, str, Attributes | InputError]] = []
+    for path in tables:
+        if not bids.SESSIONS.fullmatch(path.name):
+            rows += [(path, name, row) for name, row in read_subject_table(path)]
     rows += [(folder / "questionnaire", *row) for row in questionnaire_attributes(folder).items()]
     known: dict[str, Attributes | InputError] = {}
     unknown = {}
     for path, name, row in rows:
-        matches = spellings.get(name) or spellings.get(_loosely(name), [])
         # The row of a BIDS participant or of a wearable's export holds for all of their nights.
-        matches = of_person.get(name) or ([name] if name in matches else matches if len(matches) == 1 else [])
+        matches = of_person.get(name) or _records_spelt(name, spellings)
         if not matches:
             unknown[name] = f"{path.name} names it, but no recording has that name"
         for record in matches:
@@ -42,6 +42,14 @@ def subject_rows(
         if person := bids.SESSIONS.fullmatch(path.name):
             _add_sessions(known, path, of_person.get(person[1], []))
     return known, unknown
+
+
+def _records_spelt(name: str, spellings: Mapping[str, list[str]]) -> list[str]:
+    """The record of exactly this name, or else the only one that is spelt much like it. The list may be empty."""
+    alike = spellings.get(name) or spellings.get(_loose_name(name), [])
+    if name in alike:
+        return [name]
+    return alike if len(alike) == 1 else []
 
 
 def _add_sessions(known: dict[str, Attributes | InputError], table: Path, records: list[str]) -> None:
@@ -55,7 +63,7 @@ def _add_sessions(known: dict[str, Attributes | InputError], table: Path, record
                 known[record] = {**before, **{name: value for name, value in row.items() if value is not None}}
 
 
-def _loosely(name: str) -> str:
+def _loose_name(name: str) -> str:
     """A name without its letter case, its file's ending, or the leading zeros that spreadsheets drop."""
     name = re.sub(r"(\.beats|\.rr|\.hr|\.ecg)?\.(csv|txt|edf|bdf|hea)$", "", name.casefold())
     return name.lstrip("0") if name.isdecimal() else name

@@ -20,5 +20,6 @@ def wfdb_records(
         elif heart := wfdb_files.find_heart(files, header, annotator, reading):
             found.append((record, header, heart))
         else:
-            absent[record] = missing_heart(reading, f"{record}.{signal}", annotator and f"{record}.{annotator}")
+            annotations = f"{record}.{annotator}" if annotator else None
+            absent[record] = missing_heart(reading, f"{record}.{signal}", annotations)
     return found, absent

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -34,7 +34,7 @@ class WornExport:
 
     @property
     def path(self) -> Path:
-        """What names it in messages."""
+        """The path by which messages name it."""
         on_disk = {member.file for member, _ in self.files}
         return on_disk.pop() if len(on_disk) == 1 else self.root
 
@@ -55,50 +55,73 @@ def worn_exports(top: Path, paths: Sequence[Path], splits_tables: bool = False) 
 
     A table of heart rates is an export if it is too long for one recording, or if `splits_tables`.
     """
-    folder, top_name = (top, [top.resolve().name]) if top.is_dir() else (top.parent, [top.stem])
+    if top.is_dir():
+        folder, top_name = top, top.resolve().name
+    else:
+        folder, top_name = top.parent, top.stem
+
+    def name_after(root: Path, wearable: Wearable) -> str:
+        return _name_of(root.relative_to(folder).parts or [top_name], wearable)
+
     with ExitStack() as stack:
-        found, members = Found(), []
+        found = Found()
+        members = []
         for path in paths:
             try:
                 members += zip_members(on_disk(path), stack, _is_inner_zip) if is_zip(path) else [on_disk(path)]
             except InputError as error:
                 found.unread[path] = error
-        exports: dict[tuple[str, Path, str], WornExport] = {}
-        homes: dict[Path, str] = {}
-        for member in members:
-            if not (known := catalog.recognise_wearable(member)):
-                continue
-            wearable, reader = known
-            root, home = _root(folder, member.path, wearable)
-            homes |= {home: wearable.name} if home else {}
-            name = _users_name(member.path, wearable)
-            export = WornExport(name or _name_of(root.relative_to(folder).parts or top_name, wearable), wearable, root)
-            exports.setdefault((wearable.name, root, name), export).files.append((member, reader))
-        # A file of steps or stress is refused only if it is all that the user gave of its export.
-        read = {(one.wearable.name, one.root) for one in exports.values() if not one.is_known_to_be_empty}
-        for export in exports.values():
-            member = export.files[0][0]
-            if export.is_known_to_be_empty and (export.wearable.name, export.root) in read:
-                found.taken |= {member.file: export.wearable.name for member, _ in export.files}
-                continue
-            if export.wearable.is_one_recording and any(parent in homes for parent in member.path.parents):
-                # Such as the workouts in the export of a whole account.
-                continue
-            if len(export.files) == 1 and member.path == member.file and _is_one_recording(export, splits_tables):
-                found.recordings.add(member.file)
-            else:
-                found.exports.append(export)
-                found.taken |= {member.file: export.wearable.name for member, _ in export.files}
-        found.taken |= _unneeded(found, paths, homes)
+        exports, device_folders = _group_into_exports(folder, members, name_after)
+        _add_exports(found, exports, device_folders, splits_tables)
+        found.taken |= _unneeded(found, paths, device_folders)
         for path in paths:
             if path not in found.taken and path not in found.recordings and _is_long_table(path, splits_tables):
-                name = role_by_name(path)[1] or _name_of(
-                    path.parent.relative_to(folder).parts or top_name, catalog.ANY_TABLE
-                )
+                name = role_by_name(path)[1] or name_after(path.parent, catalog.ANY_TABLE)
                 files: list[tuple[Member, Reader]] = [(on_disk(path), catalog.read_any_table)]
                 found.exports.append(WornExport(name, catalog.ANY_TABLE, path.parent, files))
                 found.taken[path] = catalog.ANY_TABLE.name
         yield found
+
+
+def _group_into_exports(
+    folder: Path, members: Sequence[Member], name_after: Callable[[Path, Wearable], str]
+) -> tuple[list[WornExport], dict[Path, str]]:
+    """The wearables' files by device, folder and name; and the folders that devices made, with each device's name."""
+    exports: dict[tuple[str, Path, str], WornExport] = {}
+    device_folders: dict[Path, str] = {}
+    for member in members:
+        if not (known := catalog.recognise_wearable(member)):
+            continue
+        wearable, reader = known
+        root, device_folder = _root(folder, member.path, wearable)
+        if device_folder:
+            device_folders[device_folder] = wearable.name
+        users_name = _users_name(member.path, wearable)
+        key = (wearable.name, root, users_name)
+        if key not in exports:
+            exports[key] = WornExport(users_name or name_after(root, wearable), wearable, root)
+        exports[key].files.append((member, reader))
+    return list(exports.values()), device_folders
+
+
+def _add_exports(found: Found, exports: list[WornExport], device_folders: dict[Path, str], splits_tables: bool) -> None:
+    """Enter each as an export to be cut into nights, as one recording, or as files that are not needed."""
+    with_data = {(export.wearable.name, export.root) for export in exports if not export.is_known_to_be_empty}
+    for export in exports:
+        first, _ = export.files[0]
+        its_files = {member.file: export.wearable.name for member, _ in export.files}
+        is_lone_file = len(export.files) == 1 and first.path == first.file
+        if export.is_known_to_be_empty and (export.wearable.name, export.root) in with_data:
+            # A file of steps or stress is refused only if it is all that the user gave of its export.
+            found.taken |= its_files
+        elif export.wearable.is_one_recording and any(parent in device_folders for parent in first.path.parents):
+            # The workouts inside the export of a whole account are no nights.
+            continue
+        elif is_lone_file and _is_one_recording(export, splits_tables):
+            found.recordings.add(first.file)
+        else:
+            found.exports.append(export)
+            found.taken |= its_files
 
 
 def _is_inner_zip(path: Path) -> bool:
@@ -111,20 +134,22 @@ def _matches(pattern: str, path: Path) -> bool:
 
 def _root(folder: Path, path: Path, wearable: Wearable) -> tuple[Path, Path | None]:
     """The nearest folder above that the user named, and the outermost of the device's own within it."""
-    root, home = path.parent, None
+    root, device_folder = path.parent, None
     while root != folder and _matches(wearable.folders, root):
-        root, home = root.parent, root
-    return root, home
+        root, device_folder = root.parent, root
+    return root, device_folder
 
 
 def _users_name(path: Path, wearable: Wearable) -> str:
-    """Empty if the device named the file. Files of single days whose names differ only in the date share a name."""
+    """The name that the user gave a file, or none if the device did. JSON files of single days lose their date."""
     if wearable.is_one_recording:
         return role_by_name(path)[1] or path.stem
     if _matches(f"(?i:{wearable.names})", path):
         return ""
     name = role_by_name(path)[1] or path.stem
-    return name if path.suffix.lower() != ".json" else _DATE.sub("", name) or name
+    if path.suffix.lower() == ".json":
+        return _DATE.sub("", name) or name
+    return name
 
 
 def _name_of(folders: Sequence[str], wearable: Wearable) -> str:
@@ -137,8 +162,9 @@ def _name_of(folders: Sequence[str], wearable: Wearable) -> str:
 
 
 def _is_one_recording(export: WornExport, splits_tables: bool) -> bool:
-    """A lone table that is headed or named as any table of heart rates stays whole, as any does."""
-    path = export.files[0][0].path
+    """Whether a lone file stays whole. One that looks like a plain table of heart rates is treated as such."""
+    member, _ = export.files[0]
+    path = member.path
     if export.wearable.is_one_recording:
         return True
     is_plain = is_headed_as_rates(path) or (is_named_by_the_user(path) and _has_plain_times(path))
@@ -149,7 +175,7 @@ def _has_plain_times(path: Path) -> bool:
     return holds_many_nights(path, Role.HEART_RATE, longest_s=0)
 
 
-def _unneeded(found: Found, paths: Sequence[Path], homes: dict[Path, str]) -> dict[Path, str]:
+def _unneeded(found: Found, paths: Sequence[Path], device_folders: dict[Path, str]) -> dict[Path, str]:
     """The other files of the exports. Many are named or headed as if they held a heart rate or an ECG."""
     beside = defaultdict(list)
     for export in found.exports:
@@ -158,7 +184,7 @@ def _unneeded(found: Found, paths: Sequence[Path], homes: dict[Path, str]) -> di
     for path in paths:
         if path in found.taken or path in found.recordings or is_named_by_the_user(path):
             continue
-        owners = [homes[home] for home in (path, *path.parents) if home in homes]
+        owners = [device_folders[folder] for folder in (path, *path.parents) if folder in device_folders]
         owners += [one.name for one in beside[path.parent] if _matches(one.siblings, path)]
         owners += [
             one.name

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, count
 from pathlib import Path
 
 from hypnobeat.errors import InputError
@@ -20,6 +21,7 @@ from hypnobeat.readers.roles import Roles
 from hypnobeat.readers.scoring import Legend
 
 _IN_UTC = "its times are in UTC, so no time of day is shown; give --timezone"
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class WornNight:
         return made.hexdigest()
 
     def read(self, roles: Roles, known: Attributes, legend: Legend, reading: Reading) -> Night:
-        """With the scoring in `roles`, and with what the table of subjects knows."""
+        """The night with the scoring in `roles`, and with what the table of subjects knows."""
         if isinstance(night := self.night, InputError):
             raise night
         scored = read_night(BeatSource(self.files, lambda: night.heart), roles, known, legend, reading.zone)
@@ -74,11 +76,10 @@ def read_worn(top: Path, paths: Sequence[Path], reading: Reading, dates: Dates |
 
 
 def _unused_name(record: str, device: str, worn: Worn) -> str:
-    name, number = record, 1
-    while name in worn.nights:
-        name = f"{record}_{re.sub(r'[^a-z0-9]+', '-', device.lower())}" + (f"_{number}" if number > 1 else "")
-        number += 1
-    return name
+    """The record's name. If another export has taken it, the device is added, and then a number."""
+    with_device = f"{record}_{re.sub(r'[^a-z0-9]+', '-', device.lower())}"
+    names = chain([record, with_device], (f"{with_device}_{number}" for number in count(2)))
+    return next(name for name in names if name not in worn.nights)
 
 
 def _nights_of(
@@ -86,25 +87,25 @@ def _nights_of(
 ) -> Iterator[tuple[str, WornNight]]:
     on_disk = {member.path: member.file for member, _ in export.files}
     people, unread = _parts_by_person(export)
-    wears = {
-        person: Wear(
-            export.path, export.wearable.name, [*parts, *export.wearable.infer(parts)], reading.zone, reading.channel
-        )
-        for person, parts in people.items()
-    }
-    wears = {person: wear for person, wear in wears.items() if not wear.is_empty}
+    wears = {}
+    for person, parts in people.items():
+        all_parts = [*parts, *export.wearable.infer(parts)]
+        wear = Wear(export.path, export.wearable.name, all_parts, reading.zone, reading.channel)
+        if not wear.is_empty:
+            wears[person] = wear
     if not wears:
         raise unread[0] if unread else catalog.lacks_a_heart(export.path, export.wearable)
-    worn.notes += [f"{error} The rest of the export was read." for error in unread[:3]]
-    if unread[3:]:
-        worn.notes.append(f"{export.path.name}: {len(unread[3:]):,} more of its files could not be read.")
+    worn.notes += [f"{error} The rest of the export was read." for error in unread[:_MOST_NAMED]]
+    if len(unread) > _MOST_NAMED:
+        worn.notes.append(f"{export.path.name}: {len(unread) - _MOST_NAMED:,} more of its files could not be read.")
     for person, wear in wears.items():
         name = person or export.name
         excerpts = [wear.whole()] if export.wearable.is_one_recording else wear.excerpts()
-        nights = {
-            name if len(excerpts) == 1 else f"{name}_{excerpt.date}": _night(wear, excerpt, name, on_disk)
-            for excerpt in (wear.chosen(excerpts, dates) if dates else excerpts)
-        }
+        chosen = wear.chosen(excerpts, dates) if dates else excerpts
+        nights = {}
+        for excerpt in chosen:
+            record = name if len(excerpts) == 1 else f"{name}_{excerpt.date}"
+            nights[record] = _night(wear, excerpt, name, on_disk)
         doubts = list(wear.doubts)
         if len(excerpts) > 1 and not wear.clock.tells_local_time:
             doubts.append(_IN_UTC)
@@ -115,7 +116,8 @@ def _nights_of(
 def _parts_by_person(export: WornExport) -> tuple[dict[str, list[Part]], list[InputError]]:
     """One bad file does not stop the others."""
     people: dict[str, list[Part]] = defaultdict(list)
-    unread, samples = [], 0
+    unread = []
+    samples = 0
     for member, reader in export.files:
         parts = []
         try:

@@ -78,7 +78,8 @@ def _read_xml(member: Member) -> Iterator[Part]:
                 records[kind].append(attributes)
 
     for _ in stream_elements(member, "HealthData", visit, _mended):
-        rates, sleeps = records.values()
+        # The parser pauses every few megabytes, so that the records so far can become arrays and be let go.
+        rates, sleeps = records[_HEART_RATE], records[_SLEEP]
         if rates:
             stamps = stamps_of(member.path, [record["startDate"] for record in rates])
             units, sources = ([record.get(name, "") for record in rates] for name in ("unit", "sourceName"))
@@ -101,7 +102,8 @@ def _read_table(member: Member) -> Iterator[Part]:
     table = replace(table, columns={name.replace("_", ""): cells for name, cells in table.columns.items()})
     kinds, units, sources = (column_or_blanks(table.columns, name) for name in ("type", "unit", "sourcename"))
     for kind, rows in grouped(kinds):
-        of_kind, name = table.only(rows), kind or member.path.stem
+        of_kind = table.only(rows)
+        name = kind or member.path.stem
         own_units, own_sources = ([cells[row] for row in rows] for cells in (units, sources))
         if _NAMES_HEART_RATE.search(name):
             yield from _rates(stamp_column(of_kind, "startdate"), of_kind.numbers("value"), own_units, own_sources)
@@ -118,6 +120,7 @@ def _read_auto_export(member: Member) -> Iterator[Part]:
 
 
 def _rates(stamps: Stamps, values: np.ndarray, units: Sequence[str], sources: Sequence[str]) -> Iterator[Rates]:
+    # A value in ms is a variability, and no rate.
     bpm = values * [{"count/s": 60, "ms": np.nan}.get(unit, 1) for unit in units]
     for source, rows in grouped(list(map(_without_owner, sources))):
         yield Rates(stamps[rows], bpm[rows], source=source)
@@ -138,7 +141,8 @@ def _without_owner(source: str) -> str:
 def _noted_zones(path: Path, zones: Sequence[tuple[str, str]]) -> Iterator[LocalTimes]:
     for name, rows in grouped([name for _, name in zones]):
         with suppress(ValueError):
-            zone, stamps = zone_named(name), stamps_of(path, [zones[row][0] for row in rows])
+            zone = zone_named(name)
+            stamps = stamps_of(path, [zones[row][0] for row in rows])
             if isinstance(zone, zoneinfo.ZoneInfo):
                 yield LocalTimes(stamps.with_offsets(offsets_at(zone, stamps.unix)), source=zone.key)
 
@@ -152,8 +156,10 @@ def _local_times(parts: Sequence[Part]) -> Iterator[Part]:
     noted = sorted((at, part.source) for part in parts if isinstance(part, LocalTimes) for at in part.stamps.unix)
     if noted:
         rows_by_zone = defaultdict(list)
-        for row, note in enumerate(nearest(np.array([at for at, _ in noted]), hours).tolist()):
-            rows_by_zone[noted[note][1]].append(row)
+        noted_at = np.array([at for at, _ in noted])
+        for row, note in enumerate(nearest(noted_at, hours).tolist()):
+            _, name = noted[note]
+            rows_by_zone[name].append(row)
         for name, rows in rows_by_zone.items():
             yield LocalTimes(Stamps.of_unix(hours[rows]).with_offsets(offsets_at(zone_named(name), hours[rows])))
         return

@@ -18,7 +18,7 @@ from hypnobeat.readers.formats.heart_rate_tables import read_dated_rates
 from hypnobeat.readers.formats.heart_tables import heart_columns, read_heart_table
 from hypnobeat.readers.formats.history import Part
 from hypnobeat.readers.formats.history_nights import Wear
-from hypnobeat.readers.formats.labels import event_named, is_like_apnea
+from hypnobeat.readers.formats.labels import is_about_breathing
 from hypnobeat.readers.formats.scoring_tables import read_scoring_table
 from hypnobeat.readers.formats.scoring_xml import read_scoring_xml
 from hypnobeat.readers.formats.tables.layout import top_headings
@@ -30,7 +30,7 @@ from hypnobeat.readers.scoring import Legend, Marks
 __all__ = ["Reader", "Wearable", "holds_nothing"]
 
 _INTERVALS = with_units("rr rri ibi rr_interval rr_intervals")
-_NO_WEARABLES = {".edf", ".bdf", ".rec", ".hea", ".zip", ".gpx", ".tcx", ".png", ".jpg", ".pdf", ".html"}
+_SUFFIXES_OF_NO_WEARABLE = {".edf", ".bdf", ".rec", ".hea", ".zip", ".gpx", ".tcx", ".png", ".jpg", ".pdf", ".html"}
 
 
 @cache
@@ -44,7 +44,7 @@ def wearables() -> list[Wearable]:
 
 
 def recognise_wearable(member: Member) -> tuple[Wearable, Reader] | None:
-    if member.path.suffix.lower() in _NO_WEARABLES:
+    if member.path.suffix.lower() in _SUFFIXES_OF_NO_WEARABLE:
         return None
     try:
         top = member.top()
@@ -53,7 +53,10 @@ def recognise_wearable(member: Member) -> tuple[Wearable, Reader] | None:
     # A strap's logger may head its heart rates as a wearable does, and its intervals are worth more.
     if not top.startswith(("[", "{")) and not _INTERVALS.isdisjoint(top_headings(top)):
         return None
-    return next(((one, reader) for one in wearables() if (reader := one.reader(member.path, top))), None)
+    for wearable in wearables():
+        if reader := wearable.reader(member.path, top):
+            return wearable, reader
+    return None
 
 
 def read_any_table(member: Member) -> Iterator[Part]:
@@ -82,16 +85,23 @@ def recognise(path: Path) -> tuple[Export, Role] | None:
         top = read_top(path)
     except InputError:
         return None
-    return next(((export, role) for export in _exports() if (role := export.role(path, top))), None)
+    for export in _exports():
+        if role := export.role(path, top):
+            return export, role
+    return None
 
 
 def split_name(name: str) -> tuple[Role, str] | None:
     """The role and the record, if a file is named in the way of some program."""
-    return next((found for export in _exports() if export.split_name and (found := export.split_name(name))), None)
+    for export in _exports():
+        if export.split_name and (found := export.split_name(name)):
+            return found
+    return None
 
 
 def read_heart(path: Path, named: Role, reading: Reading) -> Heart:
-    if worn := recognise_wearable(member := on_disk(path)):
+    member = on_disk(path)
+    if worn := recognise_wearable(member):
         return _read_whole(*worn, member, reading)
     if not (found := recognise(path)):
         return _read_table(member, named, reading)
@@ -108,7 +118,9 @@ def _read_table(member: Member, named: Role, reading: Reading) -> Heart:
     try:
         return read_heart_table(member.path, named, reading.fs, reading.zone)
     except InputError:
-        if not member.size or not (markup := re.match(r'<\?xml|\[?\s*\{\s*"', member.top())):
+        # XML and JSON fail as tables, and get a message of their own.
+        markup = re.match(r'<\?xml|\[?\s*\{\s*"', member.top()) if member.size else None
+        if not markup:
             raise
     cause = f"it is {'XML' if '<' in markup[0] else 'JSON'}, and of no device that is known"
     raise InputError(member.path, cause, "Save it as CSV, with the columns timestamp and hr_bpm or rr_ms")
@@ -155,5 +167,5 @@ def edf_marks(header: edf.Header, legend: Legend, with_stages: bool = True) -> M
     notes = edf.read_annotations(header)
     lights = lights_among(notes)
     if not with_stages:
-        notes = [note for note in notes if event_named(note[2]) is not None or is_like_apnea(note[2])]
+        notes = [(onset, duration, text) for onset, duration, text in notes if is_about_breathing(text)]
     return replace(from_annotations(header.path, notes, legend, account), lights=lights)

@@ -44,13 +44,14 @@ def _read(path: Path, given: Given) -> Marks:
     top = text[:4000].lstrip()
     if not rows:
         return from_annotations(path, [], given.legend, Account(), covers_breathing=_is_flow(top))
-    stamps, cells = zip(*rows.values(), strict=True)
-    table = InputTable(path, {"time": list(stamps), "seconds": [row[0] for row in cells]}, list(rows))
+    stamps = [stamp for stamp, _ in rows.values()]
+    cells = [row for _, row in rows.values()]
+    table = InputTable(path, {"time": stamps, "seconds": [row[0] for row in cells]}, list(rows))
     onset, start, warnings = clock_column(table, "time", given.zone)
     account = Account(warnings=warnings)
     if _is_flow(top):
-        notes = zip(onset.tolist(), table.numbers("seconds").tolist(), (row[1:2] or [""] for row in cells), strict=True)
-        events = ((at, length, kind) for at, length, (kind,) in notes)
+        kinds = [row[1] if len(row) > 1 else "" for row in cells]
+        events = zip(onset.tolist(), table.numbers("seconds").tolist(), kinds, strict=True)
         return replace(from_annotations(path, events, given.legend, account, covers_breathing=True), start=start)
     if _role(path, top) is Role.EVENTS:
         markers = ((at, 0.0, row[-1]) for at, row in zip(onset.tolist(), cells, strict=True))

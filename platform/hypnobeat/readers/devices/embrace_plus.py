@@ -39,7 +39,8 @@ def _person(path: Path) -> str:
 def _read_avro(member: Member) -> Iterator[Part]:
     import fastavro
 
-    data, person = member.read(_LARGEST_AVRO_MB), _person(member.path)
+    data = member.read(_LARGEST_AVRO_MB)
+    person = _person(member.path)
     try:
         records = list(fastavro.reader(io.BytesIO(data)))
     except Exception as error:
@@ -53,7 +54,8 @@ def _read_avro(member: Member) -> Iterator[Part]:
 
 
 def _read_minutes(member: Member) -> Iterator[Part]:
-    table, person = member.table(["timestamp_unix"]), _person(member.path)
+    table = member.table(["timestamp_unix"])
+    person = _person(member.path)
     stamps = stamp_column(table, "timestamp_iso" if "timestamp_iso" in table.columns else "timestamp_unix").in_utc()
     if "pulse_rate_bpm" in table.columns:
         yield Rates(stamps, table.numbers("pulse_rate_bpm"), source="pulse rate", person=person)

@@ -33,7 +33,8 @@ def _read(path: Path, _given: Given) -> Heart:
     measured = "\n".join(table.columns["rr"]).rstrip().split("\n")
     intervals = InputTable(path, {"rr": measured}, table.lines[: len(measured)], decimal_comma=table.decimal_comma)
     stated = re.search(r"\d\d?\.\d\d?\.\d{4} \d\d?:\d\d:\d\d", "\n".join(table.preamble))
-    return replace(read_intervals(Columns(intervals), is_named=True), start=parse_moment(stated[0]) if stated else None)
+    start = parse_moment(stated[0]) if stated else None
+    return replace(read_intervals(Columns(intervals), is_named=True), start=start)
 
 
 EXPORT = Export("Firstbeat", _role, _read)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hypnobeat.readers.clock.stamps import Stamps, offset_seconds
+from hypnobeat.readers.clock.zones import LARGEST_OFFSET_S, QUARTER_S
 from hypnobeat.readers.devices.export import Reader, Wearable, holds_nothing
 from hypnobeat.readers.formats.archives import Member, objects_with
 from hypnobeat.readers.formats.history import (
@@ -30,7 +31,6 @@ from hypnobeat.schema import DAY_S, DeviceStage
 _DAY_FILE = re.compile(r"heart_rate-(\d{4}-\d\d-\d\d)\.json")
 _INTRADAY = "activities-heart-intraday"
 _FITABASE_STAGES = {"1": DeviceStage.ASLEEP, "2": DeviceStage.ASLEEP, "3": DeviceStage.WAKE}
-_QUARTER_S = 900
 
 
 def _reader(path: Path, top: str) -> Reader | None:
@@ -66,7 +66,10 @@ def _read_sleeps(member: Member) -> Iterator[Part]:
     sleeps = member.objects("startTime", "endTime")
     bed, rise = (stamps_of(member.path, [sleep[key] for sleep in sleeps]) for key in ("startTime", "endTime"))
     yield Spans.between(bed, rise)
-    levels = [row for key in ("data", "shortData") for sleep in sleeps for row in sleep.get("levels", {}).get(key, [])]
+    levels = []
+    for key in ("data", "shortData"):
+        for sleep in sleeps:
+            levels += sleep.get("levels", {}).get(key, [])
     begin = stamps_of(member.path, [row["dateTime"] for row in levels])
     yield Spans(begin, numbers([row["seconds"] for row in levels]), numbers([device_stage(r["level"]) for r in levels]))
 
@@ -115,16 +118,23 @@ def _read_fitabase_sleep(member: Member) -> Iterator[Part]:
 
 def _local_midnights(parts: Sequence[Part]) -> Iterator[LocalTimes]:
     """Each file of heart rates covers a local day, so midnight lies between one's end and the next one's start."""
-    days = sorted(
-        (float(np.datetime64(date[1], "s").astype(int)), part.stamps.unix.min(), part.stamps.unix.max())
-        for part in parts
-        if isinstance(part, Rates) and part.bpm.size and (date := _DAY_FILE.fullmatch(part.path.name))
-    )
+    days = []
+    for part in parts:
+        date = _DAY_FILE.fullmatch(part.path.name)
+        if date and isinstance(part, Rates) and part.bpm.size:
+            local_midnight = float(np.datetime64(date[1], "s").astype(int))
+            days.append((local_midnight, part.stamps.unix.min(), part.stamps.unix.max()))
+    days.sort()
+    # A day begins by its first sample. It begins less than 24 h before its last, and after the last of the day before.
     bounds = [(midnight, last - DAY_S, first) for midnight, first, last in days]
-    bounds += [(today[0], before[2], today[1]) for before, today in pairwise(days) if today[0] - before[0] == DAY_S]
-    for midnight, after, by in bounds:
-        at = by // _QUARTER_S * _QUARTER_S
-        if at - _QUARTER_S <= after < at and abs(offset := midnight - at) <= 14 * 3600:
+    for (previous_midnight, _, previous_last), (midnight, first, _) in pairwise(days):
+        if midnight - previous_midnight == DAY_S:
+            bounds.append((midnight, previous_last, first))
+    for midnight, earliest, latest in bounds:
+        at = latest // QUARTER_S * QUARTER_S
+        is_only_quarter_between = at - QUARTER_S <= earliest < at
+        offset = midnight - at
+        if is_only_quarter_between and abs(offset) <= LARGEST_OFFSET_S:
             # Clocks change in the small hours, so this offset has held since those of the day before.
             yield LocalTimes(Stamps.of_unix([at - 20 * 3600, at]).with_offsets(offset))
 

@@ -17,27 +17,33 @@ from hypnobeat.schema import DeviceStage
 _SLEEP_FILE = "49"
 _LEVELS = {0: DeviceStage.DEEP, 1: DeviceStage.LIGHT, 2: DeviceStage.REM, 3: DeviceStage.WAKE}
 _JSON_KEYS = ('"startGMT"', '"heartRateValues"', '"sleepStartTimestampGMT"')
-_TURN = 1 << 16
+# A time of 16 bits wraps around after this many seconds.
+_WRAP_S = 1 << 16
 
 
 def _reader(_path: Path, top: str) -> Reader | None:
     if kind := fit_kind(top):
         if kind.startswith("monitoring"):
             return _read_wellness
-        return _read_sleep_levels if kind == _SLEEP_FILE else None if kind == "activity" else holds_nothing
+        if kind == _SLEEP_FILE:
+            return _read_sleep_levels
+        # Activities are read by `fit_activity`.
+        return None if kind == "activity" else holds_nothing
     return _read_json if top.startswith(("[", "{")) and any(key in top for key in _JSON_KEYS) else None
 
 
 def _read_wellness(member: Member) -> Iterator[Part]:
     """Most of its messages give only the low 16 bits of their time."""
-    now, times, rates = None, [], []
+    now = None
+    times, rates = [], []
     for name, fields in read_messages(member, ("monitoring", "monitoring_info")):
-        yield from local_times(fields) if name == "monitoring_info" else ()
+        if name == "monitoring_info":
+            yield from local_times(fields)
         if "timestamp" in fields:
             now = fields["timestamp"]
         elif now is not None and "timestamp_16" in fields:
             # A message may come a little before the last full time, as well as hours after it.
-            now += (fields["timestamp_16"] - now + _TURN // 16) % _TURN - _TURN // 16
+            now += (fields["timestamp_16"] - now + _WRAP_S // 16) % _WRAP_S - _WRAP_S // 16
         if now is not None and "heart_rate" in fields:
             times.append(now)
             rates.append(fields["heart_rate"])
@@ -55,9 +61,15 @@ def _read_sleep_levels(member: Member) -> Iterator[Part]:
 
 
 def _read_json(member: Member) -> Iterator[Part]:
-    path, content = member.path, member.json()
-    # Stress, breathing and body battery are listed just as the heart rate is, so a bare list must be named for it.
+    content = member.json()
+    yield from _rates_in_json(member.path, content)
+    yield from _sleeps_in_json(member.path, content)
+
+
+def _rates_in_json(path: Path, content: Any) -> Iterator[Rates]:
+
     lists = [sleep["sleepHeartRate"] for sleep in objects_with(content, "sleepHeartRate")]
+    # Stress, breathing and body battery are listed just as the heart rate is, so only the file's name rules them out.
     if isinstance(content, list) and not any(word in path.stem.lower() for word in ("stress", "hrv", "batt", "resp")):
         lists.append([item for item in content if isinstance(item, dict) and item.keys() == {"value", "startGMT"}])
     samples = objects_with(lists, "value", "startGMT")
@@ -67,6 +79,10 @@ def _read_json(member: Member) -> Iterator[Part]:
     for day in objects_with(content, "heartRateValues"):
         pairs = np.array(day["heartRateValues"] or [], float).reshape(-1, 2)
         yield Rates(Stamps.of_unix(pairs[:, 0] / 1000), pairs[:, 1], source="Connect")
+
+
+def _sleeps_in_json(path: Path, content: Any) -> Iterator[Part]:
+    """The bed times, the offsets from UTC, and the stages."""
     edges = ("sleepStartTimestampGMT", "sleepEndTimestampGMT")
     sleeps = [sleep for sleep in objects_with(content, *edges) if all(sleep[edge] for edge in edges)]
     yield Spans.between(_utc(path, sleeps, edges[0]), _utc(path, sleeps, edges[1]))

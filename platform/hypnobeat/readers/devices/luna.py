@@ -16,7 +16,7 @@ from hypnobeat.readers.roles import Role
 from hypnobeat.readers.scoring import Legend, Lights, Marks
 from hypnobeat.schema import DAY_S, EPOCH_S, Scored
 
-# By a row's number of cells, the place of its start. Its stop is the next.
+# The index of a row's start, by the row's number of cells. Its stop is the next cell.
 _START_AT = {3: 1, 4: 2, 6: 3}
 _HEADER = re.compile(r"^class\sinstance\schannel\sstart", re.M)
 
@@ -29,29 +29,34 @@ def _role(path: Path, top: str) -> Role | None:
 def _read(path: Path, given: Given) -> Marks:
     if path.suffix.lower() == ".eannot":
         return _read_epochs(path, given.legend)
-    notes, clocks, first = [], set(), None
+    notes = []
+    has_times_of_day = has_elapsed_times = False
+    first = None
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         cells = line.rstrip().split("\t") if "\t" in line else line.split()
         if not line.strip() or line.startswith("#") or cells[0] == "class":
             continue
         try:
-            start, stop = cells[_START_AT[min(len(cells), 6)] :][:2]
+            start_at = _START_AT[min(len(cells), 6)]
+            start, stop = cells[start_at : start_at + 2]
             onset, is_clock = _seconds(start)
             length = _length(onset, start if stop in (".", "...") else stop)
         except (KeyError, ValueError):
             cause = f"line {number} of this Luna file is not a class with a start and a stop"
             raise InputError(path, cause, "Write it again with WRITE-ANNOTS") from None
-        clocks.add(is_clock)
         if first is None:
             first = onset
         if is_clock:
+            has_times_of_day = True
             # Rows are often sorted by class, so a time of day can lie a little before the first.
             onset = (onset - first + DAY_S / 3) % DAY_S - DAY_S / 3
+        else:
+            has_elapsed_times = True
         notes.append((onset, length, _label(cells)))
-    if len(clocks) > 1:
+    if has_times_of_day and has_elapsed_times:
         raise InputError(path, "it mixes times of day with times from the start", "Write it again with WRITE-ANNOTS")
     marks = from_annotations(path, notes, given.legend, Account())
-    return replace(marks, start=Moment(first) if first is not None and True in clocks else None)
+    return replace(marks, start=Moment(first) if first is not None and has_times_of_day else None)
 
 
 def _label(cells: list[str]) -> str:

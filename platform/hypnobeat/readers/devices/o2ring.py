@@ -23,6 +23,7 @@ _HEADER_BYTES, _RECORD_BYTES = 40, 5
 
 
 def _reader(_path: Path, top: str) -> Reader | None:
+    # The ring's own file opens with its version, 3, and then a year, whose high byte is 7 or 8.
     if top.startswith("\x03\x00") and len(top) > _HEADER_BYTES and top[3] in "\x07\x08":
         return _read_ring
     headings = top_headings(top)
@@ -33,17 +34,19 @@ def _reader(_path: Path, top: str) -> Reader | None:
 def _read_table(member: Member) -> Iterator[Part]:
     table = member.table(_PULSE)
     # Where day and month could be swapped, the date in the file's name decides.
-    ways = [stamp_column(table, "time", month_first) for month_first in (False, True)]
-    named = [way for way in ways if way.written.size and _digits(way.written[0]) in member.path.name]
-    yield Rates((named or ways)[0], table.numbers(table.find(_PULSE) or ""))
+    readings = [stamp_column(table, "time", month_first) for month_first in (False, True)]
+    named = [
+        stamps for stamps in readings if stamps.written.size and _date_digits(stamps.written[0]) in member.path.name
+    ]
+    yield Rates((named or readings)[0], table.numbers(table.find(_PULSE) or ""))
 
 
-def _digits(seconds: float) -> str:
+def _date_digits(seconds: float) -> str:
     return f"{datetime.datetime.fromtimestamp(seconds, datetime.UTC):%Y%m%d}"
 
 
 def _read_ring(member: Member) -> Iterator[Part]:
-    data = member.read(10)
+    data = member.read(most_mb=10)
     _, year, month, day, hour, minute, second, size, seconds = _HEADER.unpack_from(data)
     count = (size - _HEADER_BYTES) // _RECORD_BYTES
     if len(data) < size or count < 1:

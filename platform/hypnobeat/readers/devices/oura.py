@@ -64,9 +64,9 @@ def _sleep(path: Path, sleep: Mapping[str, Any]) -> Iterator[Part]:
     # A spreadsheet turns the digits into one rounded number.
     if phases.isdecimal():
         yield Spans.in_a_row(begin, _STEP_S, [_STAGES.get(digit, DeviceStage.UNKNOWN) for digit in phases])
-    series = _nested(sleep.get("heart_rate")) or {
-        "items": _nested(sleep.get("hr_5min") or sleep.get("heart_rate_items"))
-    }
+    series = _nested(sleep.get("heart_rate"))
+    if not series:
+        series = {"items": _nested(sleep.get("hr_5min") or sleep.get("heart_rate_items"))}
     if isinstance(series, dict) and series.get("items"):
         stated = series.get("timestamp") or sleep.get("heart_rate_timestamp")
         first = stamps_of(path, [stated]) if stated else begin

@@ -8,9 +8,9 @@ from hypnobeat.errors import InputError
 from hypnobeat.night import Heart
 from hypnobeat.readers.clock.stamps import parse_moment
 from hypnobeat.readers.devices.export import Export, Given
-from hypnobeat.readers.formats.beat_tables import flagged
+from hypnobeat.readers.formats.beat_tables import flagged_rows
 from hypnobeat.readers.formats.heart_tables import heart_columns, read_heart_table
-from hypnobeat.readers.formats.interval_tables import as_pulses, read_intervals
+from hypnobeat.readers.formats.interval_tables import as_optical, read_intervals
 from hypnobeat.readers.formats.sections import section_intervals, stated_values
 from hypnobeat.readers.formats.tables.layout import top_headings
 from hypnobeat.readers.formats.tables.text import read_text, read_top
@@ -38,16 +38,17 @@ def _read(path: Path, given: Given) -> Heart:
         return _read_hrm(path)
     if "offline" in top_headings(top):
         columns = heart_columns(path, given.zone)
-        return read_intervals(columns, is_named=True, lost=flagged(columns, "offline"))
+        return read_intervals(columns, is_named=True, lost=flagged_rows(columns, "offline"))
     if "blocker" in top_headings(top):
         columns = heart_columns(path, given.zone)
         columns.used |= {name: "not needed" for name in columns.kinds if name.startswith(("contact", "error_est"))}
-        return as_pulses(read_intervals(columns, is_named=True, unusable=flagged(columns, "blocker")))
+        return as_optical(read_intervals(columns, is_named=True, unusable=flagged_rows(columns, "blocker")))
     return read_heart_table(path, _role(path, top) or Role.TABLE, zone=given.zone)
 
 
 def _read_hrm(path: Path) -> Heart:
-    values = stated_values(text := read_text(path))
+    text = read_text(path)
+    values = stated_values(text)
     if values.get("Interval") != _BEAT_TO_BEAT:
         cause = "it is Polar's .hrm with a heart rate every few seconds, and no intervals"
         raise InputError(path, cause, "Record in R-R mode")

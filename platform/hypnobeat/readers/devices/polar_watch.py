@@ -48,6 +48,7 @@ def _sleep_of_the_api(path: Path, sleep: Mapping[str, Any]) -> Iterator[Part]:
     begin, end = (stamps_of(path, [sleep[key]]) for key in ("sleep_start_time", "sleep_end_time"))
 
     def elapsed(series: Mapping[str, Any]) -> np.ndarray:
+        """Seconds from the sleep's start. A time may lie up to an hour before it."""
         return (numbers(list(map(clock_seconds, series))) - begin.written[0] + 3600) % DAY_S - 3600
 
     stages, rates = sleep.get("hypnogram") or {}, sleep.get("heart_rate_samples") or {}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hypnobeat.errors import InputError
 from hypnobeat.readers.devices.export import Export, Given
-from hypnobeat.readers.formats.scoring_tables import read_notes, scoring_columns
+from hypnobeat.readers.formats.scoring_tables import read_note_table, scoring_columns
 from hypnobeat.readers.roles import Role
 from hypnobeat.readers.scoring import Marks
 
@@ -20,7 +20,7 @@ def _read(path: Path, given: Given) -> Marks:
     columns = scoring_columns(path, given.legend, given.zone)
     if not (events := columns.headed(("event", "événement", "ereignis"))):
         raise InputError(path, "it has no column Event", "Export it again with that column")
-    return read_notes(columns, events[0], given.legend)
+    return read_note_table(columns, events[0], given.legend)
 
 
 EXPORT = Export("RemLogic", _role, _read, has_fixed_names=True)

@@ -44,10 +44,12 @@ def _read_rates(member: Member) -> Iterator[Part]:
     yield LocalTimes(stamps.with_offsets(offsets)[np.isfinite(offsets)])
     devices, tags = (column_or_blanks(table.columns, name) for name in ("deviceuuid", "tag_id"))
     numbered = {device: number for number, device in enumerate(dict.fromkeys(devices), start=1)}
-    sources = [
-        "hourly means" if tag == _SUMS_UP_AN_HOUR else f"device {numbered[device]}" if len(numbered) > 1 else ""
-        for device, tag in zip(devices, tags, strict=True)
-    ]
+    sources = []
+    for device, tag in zip(devices, tags, strict=True):
+        if tag == _SUMS_UP_AN_HOUR:
+            sources.append("hourly means")
+        else:
+            sources.append(f"device {numbered[device]}" if len(numbered) > 1 else "")
     for source, rows in grouped(sources):
         yield Rates(stamps[rows], bpm[rows], source=source)
 

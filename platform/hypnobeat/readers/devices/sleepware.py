@@ -20,7 +20,8 @@ def _role(_path: Path, top: str) -> Role | None:
 
 def _read(path: Path, given: Given) -> Marks:
     root = parse_xml(path)
-    stages, warnings = root.findall(".//userstaging//stage"), []
+    stages = root.findall(".//userstaging//stage")
+    warnings = []
     if all(stage.get("Type") == "NotScored" for stage in stages) and root.find(".//machinestaging//stage") is not None:
         stages = root.findall(".//machinestaging//stage")
         warnings.append("nobody staged it, so the stages are those of Sleepware's automatic staging")

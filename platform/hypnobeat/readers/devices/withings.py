@@ -47,8 +47,9 @@ def _unrolled(member: Member) -> tuple[Stamps, np.ndarray, np.ndarray]:
             raise table.cell_error(row, "value", "has not one value for each duration", "Export it again")
     rows = np.repeat(np.arange(len(values)), list(map(len, values)))
     seconds = numbers([length for lengths in durations for length in lengths])
-    before = np.cumsum(seconds) - seconds
-    stamps = stamp_column(table, "start")[rows].later(before - before[np.searchsorted(rows, rows)])
+    since_first_row = np.cumsum(seconds) - seconds
+    first_of_row = np.searchsorted(rows, rows)
+    stamps = stamp_column(table, "start")[rows].later(since_first_row - since_first_row[first_of_row])
     return stamps, seconds, numbers([None if item == "null" else item for items in values for item in items])
 
 

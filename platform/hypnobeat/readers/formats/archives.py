@@ -31,7 +31,7 @@ class Member:
     path: Path
     """For a file in a zip, the zip counts as a folder."""
     file: Path
-    """The file on disk that is it or holds it."""
+    """The file on disk: the member itself, or the zip that holds it."""
     size: int
     opener: Callable[[], IO[bytes]]
 
@@ -77,7 +77,10 @@ class Member:
 
 
 def objects_with(content: Any, *keys: str) -> list[dict[str, Any]]:
-    found, waiting, wanted = [], [content], set(keys)
+    """The objects at any depth of parsed JSON that have all of these keys, in the file's order."""
+    wanted = set(keys)
+    found = []
+    waiting = [content]
     while waiting:
         item = waiting.pop()
         if isinstance(item, list):
@@ -102,7 +105,7 @@ def is_zip(path: Path) -> bool:
 
 
 def zip_members(archive: Member, stack: ExitStack, opens_inner: Callable[[Path], bool] | None = None) -> list[Member]:
-    """They can be read until `stack` closes. Zips that `opens_inner` accepts are listed too, but none within those."""
+    """A zip's files, which can be read until `stack` closes. Inner zips that `opens_inner` accepts are opened too."""
     try:
         opened = stack.enter_context(zipfile.ZipFile(_seekable(archive, stack)))
     except (*_DAMAGED, OSError, ValueError):
@@ -116,6 +119,7 @@ def zip_members(archive: Member, stack: ExitStack, opens_inner: Callable[[Path],
             continue
         member = Member(archive.path.joinpath(*parts), archive.file, entry.file_size, partial(opened.open, entry))
         if opens_inner and is_zip(member.path) and opens_inner(member.path):
+            # Zips that lie deeper still stay closed.
             members += zip_members(member, stack)
         else:
             members.append(member)
@@ -142,8 +146,7 @@ def _check_entries(archive: Member, entries: list[zipfile.ZipInfo]) -> None:
         raise InputError(archive.path, "it is a zip that is packed in an unusual way", "Unpack it, and give the folder")
     unpacked = sum(entry.file_size for entry in entries)
     sizes = [(unpacked, archive.size), *((entry.file_size, entry.compress_size) for entry in entries)]
-    if unpacked > LARGEST_UNPACKED_GB * 1e9 or any(
-        size > max(_HARMLESS_BYTES, _BOMB_RATIO * packed) for size, packed in sizes
-    ):
+    is_bomb = any(size > max(_HARMLESS_BYTES, _BOMB_RATIO * packed) for size, packed in sizes)
+    if is_bomb or unpacked > LARGEST_UNPACKED_GB * 1e9:
         cause = f"it unpacks from {archive.size / 1e6:,.1f} MB to {unpacked / 1e6:,.0f} MB, as a zip bomb does"
         raise InputError(archive.path, cause, "If you trust it, unpack it and give the folder")

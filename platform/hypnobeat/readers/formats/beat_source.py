@@ -16,7 +16,7 @@ class BeatSource:
 
     files: tuple[Path, ...]
     read: Callable[[], Heart]
-    """Runs on a worker, so it must pickle."""
+    """This runs on a worker, so it must pickle."""
 
 
 def choose_heart(

@@ -22,7 +22,8 @@ def choose_channels(
 ) -> tuple[int, ...]:
     """The index of the ECG among `labels`, or two indices whose difference is the ECG."""
     keys = [_key(label) for label in labels]
-    for lead in _meanings(channel) if channel else preferred:
+    leads = _meanings(channel) if channel else preferred
+    for lead in leads:
         wanted = [_key(lead)] if isinstance(lead, str) else [_key(label) for label in lead]
         if all(key in keys for key in wanted) and len(set(wanted)) == len(wanted):
             return tuple(keys.index(key) for key in wanted)

@@ -1,6 +1,6 @@
 """An ECG as text: a sample on each row, with a column of times or a stated rate.
 
-A night has millions of rows, so its top tells the columns, and pandas reads just those.
+A night has millions of rows, so the columns are chosen from the first rows, called `top`, and pandas reads just those.
 """
 
 import re
@@ -15,24 +15,29 @@ from hypnobeat.readers.formats.columns import Columns, unit_name
 from hypnobeat.readers.formats.tables.layout import WHOLE_LINE
 from hypnobeat.readers.formats.tables.text import wide_encoding
 from hypnobeat.readers.formats.time_columns import stem_and_unit, unix_unit, unless_elapsed
+from hypnobeat.schema import DAY_S
 
 _HEADING = re.compile(r"(?:.*_)?e[ck]g\d*(?:_(?!hr|rate|rr|quality).*)?|(lead|ml)_?i{1,3}(_.v)?")
 _STATED_RATE = re.compile(r"(?:sampl\w*[ _]?(?:rate|freq\w*)|abtastrate|\bfs\b)\D{0,12}?(\d+(?:[.,]\d+)?)", re.I)
 _RATE_IN_NAME = re.compile(r"(?<![\d.])(\d{2,5}) ?hz", re.I)
-_LONGEST_STEP_S = 1 / 40
+_SIGNAL_HEADING = re.compile(r".?v|voltage.*|signal|value|adc")
+# Times count as a sampled signal's if they step at 40 Hz to 10 kHz.
+_SHORTEST_STEP_S, _LONGEST_STEP_S = 1e-4, 1 / 40
+_MOST_DRIFT_S = 5
 
 
 def holds_ecg(top: Columns, fs: float | None, is_named: bool, is_other: bool) -> bool:
-    """`is_named` if the file's name says ECG, and `is_other` if it says something else."""
+    """`is_named` says that the file is named as an ECG, and `is_other` that it is named as something else."""
     signals = _signals(top)
     if any(_HEADING.fullmatch(name) and np.isfinite(top.peek(name)).mean() > 0.9 for name in signals):
         return True
-    is_bare = len(signals) == 1 and (
-        signals[0].isdecimal() or re.fullmatch(r".?v|voltage.*|signal|value|adc", signals[0])
-    )
-    if is_named or is_other or not is_bare:
-        return is_named and bool(signals) and not any(re.match("rr|ibi", name) for name in signals)
-    return bool(fs or _stated_rate(top) or _time_column(top))
+    if is_named:
+        return bool(signals) and not any(re.match("rr|ibi", name) for name in signals)
+    if is_other or len(signals) != 1:
+        return False
+    # A lone signal without a telling heading is an ECG if something gives it a sampling rate.
+    is_unlabelled = signals[0].isdecimal() or _SIGNAL_HEADING.fullmatch(signals[0])
+    return bool(is_unlabelled and (fs or _stated_rate(top) or _time_column(top)))
 
 
 def read_ecg(top: Columns, fs: float | None) -> Ecg:
@@ -44,7 +49,8 @@ def read_ecg(top: Columns, fs: float | None) -> Ecg:
 
 
 def _read_lead(top: Columns, fs: float | None, lead: str, others: list[str]) -> Ecg:
-    timed, start = _time_column(top), None
+    timed = _time_column(top)
+    start = None
     if top.absolute_times:
         start = top.take_moments(top.absolute_times[0], "times")[1]
     top.used[lead] = "the ECG"
@@ -54,7 +60,9 @@ def _read_lead(top: Columns, fs: float | None, lead: str, others: list[str]) -> 
         signal, seconds = _whole_columns(top, [lead, column])
         seconds *= unit
         # Times that count from the recording's start keep their offset, which the scoring shares.
-        signal, fs = _on_a_grid(top, signal, seconds - seconds[0] * (bool(start) or not 0 <= seconds[0] < 86_400))
+        if start or not 0 <= seconds[0] < DAY_S:
+            seconds = seconds - seconds[0]
+        signal, fs = _on_a_grid(top, signal, seconds)
     elif fs := _stated_rate(top) or fs:
         (signal,) = _whole_columns(top, [lead])
     else:
@@ -74,27 +82,41 @@ def _stated_rate(top: Columns) -> float | None:
 
 
 def _time_column(top: Columns) -> tuple[str, float] | None:
-    """The column whose steps are those of a sampled signal, and its unit. Of several, the most even."""
-    found = {}
-    for name in top.kinds:
-        if top.kinds[name] == "clock" and name in top.absolute_times:
-            values, units = top.take_moments(name, "times")[0], [1.0]
-        elif top.kinds[name] == "number" and top.rises(name):
+    """The column whose steps are those of a sampled signal, and its unit. Of several, the most even is chosen."""
+    ranks = {}
+    for name, kind in top.kinds.items():
+        if kind == "clock" and name in top.absolute_times:
+            values, _ = top.take_moments(name, "times")
+            units = [1.0]
+        elif kind == "number" and top.rises(name):
             values = top.peek(name)
-            declared = unix_unit(values) or stem_and_unit(name)[1]
-            units = [declared] if declared else [] if top.counts_rows(name) else [1.0, 1e-3, 1e-6, 1e-9]
+            units = _possible_units(top, name)
         else:
             continue
         step = np.ptp(values) / max(1, values.size - 1)
-        if unit := next((unit for unit in units if 1e-4 <= step * unit <= _LONGEST_STEP_S), None):
-            found[name, unit] = (round(float(np.std(np.diff(values)) / step), 2), top.kinds[name] == "clock")
-    return min(found, key=found.__getitem__, default=None)
+        fitting = [unit for unit in units if _SHORTEST_STEP_S <= step * unit <= _LONGEST_STEP_S]
+        if fitting:
+            unevenness = round(float(np.std(np.diff(values)) / step), 2)
+            # Of two that are equally even, numbers go before times of day.
+            ranks[name, fitting[0]] = (unevenness, kind == "clock")
+    return min(ranks, key=lambda candidate: ranks[candidate], default=None)
+
+
+def _possible_units(top: Columns, name: str) -> list[float]:
+    if declared := unix_unit(top.peek(name)) or stem_and_unit(name)[1]:
+        return [declared]
+    if top.counts_rows(name):
+        return []
+    return [1.0, 1e-3, 1e-6, 1e-9]
 
 
 def _whole_columns(top: Columns, names: list[str]) -> list[np.ndarray]:
+    """All rows of the lead, and of the column of times if `names` has one after it."""
     import pandas as pd
 
-    table, places = top.table, [top.places[name] for name in names]
+    table = top.table
+    places = [top.places[name] for name in names]
+    dtypes = {top.places[name]: float if top.kinds[name] == "number" else str for name in names}
     if not table.separator:
         raise top.error("it is an ECG in a workbook, which cannot hold a night", "Save it as CSV")
     has_comma = any("," in cell for name in names if top.kinds[name] == "number" for cell in table.columns[name])
@@ -105,9 +127,7 @@ def _whole_columns(top: Columns, names: list[str]) -> list[np.ndarray]:
             names=range(len(top.places)),
             usecols=places,
             index_col=False,
-            dtype={
-                place: float if top.kinds[name] == "number" else str for name, place in zip(names, places, strict=True)
-            },
+            dtype=dtypes,
             skiprows=table.lines[0] - 1,
             decimal="," if has_comma else ".",
             skipinitialspace=True,
@@ -118,7 +138,7 @@ def _whole_columns(top: Columns, names: list[str]) -> list[np.ndarray]:
         series = [frame[place] for place in places]
         if len(names) > 1 and top.kinds[names[1]] == "clock":
             clock = series[1].str.extract(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)").replace(",", ".", regex=True)
-            series[1] = np.unwrap(clock.astype(float).to_numpy() @ [3600, 60, 1], period=86_400)
+            series[1] = np.unwrap(clock.astype(float).to_numpy() @ [3600, 60, 1], period=DAY_S)
     except ValueError as error:
         raise top.error(f"a row is no sample ({str(error)[:100]})", "Correct it, or export the file again") from None
     return [np.array(values, np.float64) for values in series]
@@ -127,15 +147,19 @@ def _whole_columns(top: Columns, names: list[str]) -> list[np.ndarray]:
 def _on_a_grid(top: Columns, signal: np.ndarray, seconds: np.ndarray) -> tuple[np.ndarray, float]:
     """The samples at an even rate from time 0, with NaN where the times leap."""
     steps = np.diff(seconds)
-    usual = np.ptp(seconds[:1000]) / (seconds[:1000].size - 1) if np.median(steps) <= 0 else np.median(steps)
+    usual = np.median(steps)
+    if usual <= 0:
+        # Most rows share a time with the one before, so only the mean step shows the rate.
+        usual = np.ptp(seconds[:1000]) / (seconds[:1000].size - 1)
     leaps = steps > 1.8 * usual
     if leaps.mean() > 0.002 and np.mean(steps < 0.5 * usual) > 0.1:
         # The rows were stamped packet by packet, so only a second or more shows a hole.
         leaps = steps > 2 + np.percentile(steps[leaps], 50)
     period = steps[~leaps].mean()
-    index = np.arange(signal.size) + np.append(0, np.cumsum(np.where(leaps, np.rint(steps / period) - 1, 0)))
+    missing_samples = np.where(leaps, np.rint(steps / period) - 1, 0)
+    index = np.arange(signal.size) + np.append(0, np.cumsum(missing_samples))
     index = (index + round(seconds[0] / period)).astype(np.int64)
-    if not period > 0 or not np.abs(index * period - seconds).max() < 5:
+    if not period > 0 or not np.abs(index * period - seconds).max() < _MOST_DRIFT_S:
         raise top.error("its times are out of order, or its rate is not even", "Export it again, at one rate")
     check_length(top.path, index[-1])
     even = np.full(index[-1] + 1, np.nan, np.float32)

@@ -22,6 +22,13 @@ from hypnobeat.readers.formats.channels import Lead, channel_account, check_leng
 MAX_ANNOTATIONS = 1_000_000
 
 _BLOCK_BYTES = 1 << 22
+# Where the fields lie in the first 256 bytes of the header.
+_DATE, _TIME = slice(168, 176), slice(176, 184)
+_VARIANT = slice(193, 197)
+_RECORD_COUNT = slice(236, 244)
+_RECORD_SECONDS = slice(244, 252)
+_CHANNEL_COUNT = slice(252, 256)
+# The width in bytes of each field that describes a channel, in the header's order.
 _FIELDS = {"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8, "digital_low": 8, "digital_high": 8}
 _FIELDS |= {"filter": 80, "samples": 8}
 _MILLIVOLTS = {"v": 1e3, "uv": 1e-3, "µv": 1e-3, "nv": 1e-6}
@@ -54,7 +61,7 @@ class Header:
     """The length in seconds, pauses included."""
     start: Moment | None
     warning: str
-    """Says how much is missing from a file that is cut short."""
+    """How much is missing from a file that is cut short. It is empty for a whole file."""
 
     @property
     def start_clock(self) -> float | None:
@@ -67,28 +74,43 @@ def read_header(path: Path) -> Header:
     is_bdf = fixed.startswith(b"\xffBIOSEMI")
     if not is_bdf and fixed[:8].strip(b" \0") != b"0":
         raise InputError(path, "it is not an EDF or BDF file", "Check that it is the right file, and not compressed")
-    count = _number(fixed[252:256]) if len(fixed) == 256 else 1
+    count = _number(fixed[_CHANNEL_COUNT]) if len(fixed) == 256 else 1
     if not (count >= 1 and count % 1 == 0):
         raise InputError(path, "its header does not give the number of channels", COPY_AGAIN)
-    header_bytes, size, width = 256 * (int(count) + 1), path.stat().st_size, 3 if is_bdf else 2
+    header_bytes = 256 * (int(count) + 1)
+    sample_bytes = 3 if is_bdf else 2
+    size = path.stat().st_size
     if size < header_bytes:
         raise InputError(path, "the file is cut short inside its header", COPY_AGAIN)
-    channels = _channels(path, read_start(path, header_bytes)[256:], width)
+    channels = _channels(path, read_start(path, header_bytes)[256:], sample_bytes)
     notes = tuple(channel for channel in channels if channel.label.upper() in ("EDF ANNOTATIONS", "BDF ANNOTATIONS"))
     signals = tuple(channel for channel in channels if channel not in notes)
-    record_bytes, record_s = width * sum(channel.samples for channel in channels), _number(fixed[244:252])
+    record_bytes = sample_bytes * sum(channel.samples for channel in channels)
+    record_s = _number(fixed[_RECORD_SECONDS])
     if not record_bytes or not (record_s > 0 or (record_s == 0 and not signals)):
         raise InputError(path, "its header does not give the length of a data record", COPY_AGAIN)
-    declared, whole = _number(fixed[236:244]), (size - header_bytes) // record_bytes
+    declared = _number(fixed[_RECORD_COUNT])
+    whole = (size - header_bytes) // record_bytes
     if not whole:
         raise InputError(path, "it has a header but no data records", "Export it again")
     # A recorder that was not stopped properly leaves -1 or 0.
     records = min(int(declared), whole) if declared >= 1 else whole
     warning = f"the file is cut short: it holds {whole:,} of the {declared:,.0f} data records that its header names"
-    continuous = fixed[193:197] != b"DF+D"
-    layout = (width, header_bytes, record_bytes, records, record_s, continuous, records * record_s)
-    header = Header(path, signals, notes, *layout, _start(fixed), warning if declared > whole else "")
-    if not continuous:
+    header = Header(
+        path,
+        channels=signals,
+        annotation_channels=notes,
+        sample_bytes=sample_bytes,
+        header_bytes=header_bytes,
+        record_bytes=record_bytes,
+        records=records,
+        record_s=record_s,
+        continuous=fixed[_VARIANT] != b"DF+D",
+        duration=records * record_s,
+        start=_start(fixed),
+        warning=warning if declared > whole else "",
+    )
+    if not header.continuous:
         header = replace(header, duration=float(_record_onsets(header)[-1]) + record_s)
     if header.duration > LONGEST_RECORDING_S:
         cause = f"it lasts {header.duration / 86_400:,.0f} days, over the limit of 31"
@@ -160,7 +182,9 @@ def _number(field: bytes) -> float:
 
 
 def _channels(path: Path, data: bytes, sample_bytes: int) -> list[Channel]:
-    count, at, columns = len(data) // 256, 0, {}
+    count = len(data) // 256
+    columns = {}
+    at = 0
     for name, width in _FIELDS.items():
         columns[name] = [data[at + i * width : at + (i + 1) * width] for i in range(count)]
         at += count * width
@@ -184,10 +208,10 @@ def _channels(path: Path, data: bytes, sample_bytes: int) -> list[Channel]:
 
 
 def _start(fixed: bytes) -> Moment | None:
-    """Programs write the first of January where they hide the date."""
-    date, clock = (fixed[at : at + 8].decode("latin-1").replace(" ", "0") for at in (168, 176))
+    date, clock = (fixed[field].decode("latin-1").replace(" ", "0") for field in (_DATE, _TIME))
     if (seconds := clock_seconds(clock)) is None:
         return None
+    # Programs write the first of January where they hide the date.
     day = 0 if date.startswith("01.01.") else days_of(date)[0]
     return Moment(seconds, (day,) if day else ())
 
@@ -201,7 +225,7 @@ def _decoded(text: bytes) -> str:
 
 
 def _blocks(header: Header) -> Iterator[tuple[int, np.ndarray]]:
-    """Some megabytes of data records at a time, each a row of bytes, after the count of those before them."""
+    """Blocks of a few megabytes: the index of a block's first data record, and its records as rows of bytes."""
     step = max(1, _BLOCK_BYTES // header.record_bytes)
     with header.path.open("rb") as file:
         file.seek(header.header_bytes)
@@ -219,8 +243,10 @@ def _physical(block: np.ndarray, channel: Channel, sample_bytes: int) -> np.ndar
     if sample_bytes == 2:
         digital = data.view("<i2")
     else:
-        digital = data[:, 2::3].view(np.int8).astype(np.int32) << 16 | data[:, 1::3].astype(np.int32) << 8
-        digital |= data[:, ::3]
+        # BDF has three bytes for a sample, of which the last carries the sign.
+        low, middle, high = data[:, ::3], data[:, 1::3], data[:, 2::3].view(np.int8)
+        digital = high.astype(np.int32) << 16 | middle.astype(np.int32) << 8
+        digital |= low
     return digital * channel.gain + channel.offset
 
 

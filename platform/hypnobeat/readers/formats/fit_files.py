@@ -10,6 +10,7 @@ import numpy as np
 
 from hypnobeat.errors import InputError
 from hypnobeat.readers.clock.stamps import Stamps
+from hypnobeat.readers.clock.zones import LARGEST_OFFSET_S, QUARTER_S
 from hypnobeat.readers.files import COPY_AGAIN
 from hypnobeat.readers.formats.archives import Member
 from hypnobeat.readers.formats.history import LocalTimes
@@ -55,6 +56,6 @@ def fit_stamps(times: Sequence[int]) -> Stamps:
 
 def local_times(fields: Mapping[str, Any]) -> Iterator[LocalTimes]:
     if "timestamp" in fields and "local_timestamp" in fields:
-        offset = 900 * round((fields["local_timestamp"] - fields["timestamp"]) / 900)
-        if abs(offset) <= 14 * 3600:
+        offset = QUARTER_S * round((fields["local_timestamp"] - fields["timestamp"]) / QUARTER_S)
+        if abs(offset) <= LARGEST_OFFSET_S:
             yield LocalTimes(fit_stamps([fields["timestamp"]]).with_offsets(offset))

@@ -10,7 +10,7 @@ from hypnobeat.night import Account, HeartRate, Moment, heart_rate_problem
 # Devices write 0, 1, 254, 255, 999 or 65535 where they found no pulse.
 _SLOWEST_BPM, _FASTEST_BPM = 15, 249
 _PLACEHOLDERS = (254, 255, 511, 999, 65535)
-# Rows that share a stamp of whole seconds or minutes differ by less than this, and two people by more.
+# Neighbouring rows that share a rounded time usually differ by less than this, and two people's rates by more.
 _TWO_HEARTS_BPM = 3
 _FEW_ROWS = 10
 
@@ -38,6 +38,7 @@ def in_order(path: Path, time: np.ndarray, bpm: np.ndarray) -> tuple[np.ndarray,
     time, bpm = time[order], bpm[order]
     is_repeat = np.diff(time, prepend=-np.inf) == 0
     difference = np.abs(np.diff(bpm, prepend=0))[is_repeat]
+    # A repeat is apart if it does not stand right below its twin in the file.
     is_apart = np.diff(order, prepend=0)[is_repeat] > 1
     if difference.size > max(_FEW_ROWS, 0.3 * np.count_nonzero(~is_repeat)):
         least = 1 if is_apart.mean() > 0.5 else _TWO_HEARTS_BPM
@@ -45,13 +46,14 @@ def in_order(path: Path, time: np.ndarray, bpm: np.ndarray) -> tuple[np.ndarray,
             cause = "its times come twice with different heart rates, so it seems to hold two people or two devices"
             raise InputError(path, cause, "Give each a file, or add a column subject")
     warnings = []
-    if (clashes := np.count_nonzero(is_apart & (difference > 0))) >= _FEW_ROWS:
+    clashes = np.count_nonzero(is_apart & (difference > 0))
+    if clashes >= _FEW_ROWS:
         warnings.append(f"{clashes:,} rows give another heart rate for a time that came before, and were left out")
     return time[~is_repeat], bpm[~is_repeat], warnings
 
 
 def heart_rate(path: Path, time: np.ndarray, bpm: np.ndarray, start: Moment | None, account: Account) -> HeartRate:
-    """For times in seconds from `start`."""
+    """A checked `HeartRate` from samples in any order, whose times are in seconds from `start`."""
     time, bpm, warnings = in_order(path, time, bpm)
     if problem := heart_rate_problem(time, bpm):
         raise InputError(path, *problem)

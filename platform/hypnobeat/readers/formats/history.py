@@ -11,7 +11,7 @@ import numpy as np
 
 from hypnobeat.errors import InputError
 from hypnobeat.readers.clock.stamps import Stamps
-from hypnobeat.readers.formats.tables.reader import InputTable
+from hypnobeat.readers.formats.tables.reader import CellError, InputTable
 from hypnobeat.readers.formats.time_columns import stamp_column
 from hypnobeat.schema import DeviceStage
 
@@ -32,6 +32,8 @@ _STAGES = {word: code for code, words in _STAGE_WORDS.items() for word in words.
 
 @dataclass(frozen=True)
 class Part:
+    """One piece of what a file of an export holds."""
+
     source: str = field(default="", kw_only=True)
     """The sensor or app. Two sources are never mixed."""
     person: str = field(default="", kw_only=True)
@@ -84,6 +86,8 @@ class LocalTimes(Part):
 
 @dataclass(frozen=True)
 class Doubt(Part):
+    """A warning about the export as a whole."""
+
     text: str
     is_settled_by_a_zone: bool = False
 
@@ -98,18 +102,17 @@ def device_stage(word: object) -> int:
 
 
 def numbers(values: Sequence[Any]) -> np.ndarray:
-    """NaN for JSON's null."""
+    """The values as floats, with NaN for JSON's null."""
     return np.array(values, float).reshape(-1)
 
 
 def stamps_of(path: Path, times: Sequence[Any], month_first: bool = False) -> Stamps:
-    """For times with dates, or Unix times, that do not stand in a table."""
+    """Read times with dates, or Unix times, that do not stand in a table."""
     table = InputTable(path, {"time": list(map(str, times))}, range(len(times)))
     try:
         return stamp_column(table, "time", month_first)
-    except InputError as error:
-        cell = str(error.args[1]).partition(" has ")[2].partition(" in column")[0]
-        raise InputError(path, f"it has {cell} where a date and a time should be", "Export it again") from None
+    except CellError as error:
+        raise InputError(path, f"it has '{error.cell}' where a date and a time should be", "Export it again") from None
 
 
 def grouped(labels: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
@@ -121,9 +124,12 @@ def grouped(labels: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def column_or_blanks(columns: Mapping[str, list[str]], name: str | None) -> list[str]:
-    return columns[name] if name and name in columns else [""] * len(next(iter(columns.values())))
+    if name and name in columns:
+        return columns[name]
+    any_column = next(iter(columns.values()))
+    return [""] * len(any_column)
 
 
 def date_of(day: int) -> str:
-    """For days from 1970."""
+    """The ISO date of a day that is counted from 1970."""
     return (datetime.date(1970, 1, 1) + datetime.timedelta(days=day)).isoformat()

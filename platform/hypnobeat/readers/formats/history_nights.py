@@ -24,14 +24,24 @@ _HOUR_S = 3600
 # An export of one day is left whole, though it may run from one midnight to the next.
 _ONE_DAY_S = 26 * _HOUR_S
 # A device that was put on for a night, or a sleep that it noted, is not cut at noon.
-_TAKEN_OFF_S, _LONGEST_WEAR_S, _LONGEST_SLEEP_S = 3 * _HOUR_S, 16 * _HOUR_S, 20 * _HOUR_S
-_SAME_SLEEP_WITHIN_S, _LONGEST_NAP_S = 2 * _HOUR_S, 3 * _HOUR_S
-_SHORTEST_NIGHT_S, _FEWEST_SAMPLES = _HOUR_S, 5
+_LONGEST_WEAR_S = 16 * _HOUR_S
+_LONGEST_SLEEP_S = 20 * _HOUR_S
+# A longer gap in the samples means that the device was taken off.
+_TAKEN_OFF_S = 3 * _HOUR_S
+_SAME_SLEEP_WITHIN_S = 2 * _HOUR_S
+_LONGEST_NAP_S = 3 * _HOUR_S
+_SHORTEST_NIGHT_S = _HOUR_S
+_FEWEST_SAMPLES = 5
+# The small hours end at 06:00, and the heart is taken to be slowest at 03:30.
 _SMALL_HOURS_S = 6 * _HOUR_S
 _SLOWEST_HEART_AT_S = 3.5 * _HOUR_S
 _LONGEST_INTERVAL_MS = 3000
-# Sources are compared by the share of a night's five minutes in which they have a sample.
-_BIN_S, _NEARLY_AS_MUCH = 300, 0.8
+# Sources are compared by the number of five-minute bins in which they have a sample.
+_BIN_S = 300
+# A source that has this share of the best one's bins covers the night about as well.
+_NEARLY_AS_MUCH = 0.8
+# The columns of a table of spans.
+_BEGIN, _END, _CODE = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -77,13 +87,15 @@ class Wear:
     def __init__(
         self, path: Path, device: str, parts: Sequence[Part], zone: datetime.tzinfo | None, source: str | None = None
     ) -> None:
-        self.path, self.device = path, device
-        self.doubts = list(
-            dict.fromkeys(p.text for p in parts if isinstance(p, Doubt) and not (zone and p.is_settled_by_a_zone))
-        )
+        self.path = path
+        self.device = device
+        doubts = [part for part in parts if isinstance(part, Doubt)]
+        if zone:
+            doubts = [doubt for doubt in doubts if not doubt.is_settled_by_a_zone]
+        self.doubts = list(dict.fromkeys(doubt.text for doubt in doubts))
         hearts = [part for part in parts if isinstance(part, Rates | Pulses) and part.stamps.written.size]
         known = [part.stamps for part in parts if isinstance(part, LocalTimes)]
-        self.clock = WearersClock.of(zone, known, not any(part.stamps.has_offsets for part in hearts))
+        self.clock = WearersClock.of(zone, known, heart_is_local=not any(part.stamps.has_offsets for part in hearts))
         self._signals = self._of_source(self._by_source(hearts), source)
         self._spans, self._span_sources = self._placed([part for part in parts if isinstance(part, Spans)])
         self._nights_by_source: dict[str, int] = defaultdict(int)
@@ -93,23 +105,17 @@ class Wear:
         return not self._signals
 
     def whole(self) -> Excerpt:
-        minutes = self._minutes
-        night = np.argmin(np.abs((self._local + DAY_S / 2 - _SLOWEST_HEART_AT_S) % DAY_S - DAY_S / 2))
-        return Excerpt(int(_evening(self._local[night])), minutes[0], minutes[-1] + 60)
+        """The export as one night, which is dated by its minute that is nearest to 03:30."""
+        from_slowest = (self._local + DAY_S / 2 - _SLOWEST_HEART_AT_S) % DAY_S - DAY_S / 2
+        deepest_night = self._local[np.argmin(np.abs(from_slowest))]
+        return Excerpt(int(_evening(deepest_night)), self._minutes[0], self._minutes[-1] + 60)
 
     def excerpts(self) -> list[Excerpt]:
         """Days from noon to noon, in order. Those with hardly a sample are left out, and counted among the doubts."""
         minutes = self._minutes
         if np.ptp(minutes) <= _ONE_DAY_S:
             return [self.whole()]
-        days = _evening(self._local)
-        worn = _joined(minutes, minutes + 60, _TAKEN_OFF_S)
-        sleeps = _joined(self._spans[:, 0], self._spans[:, 1], _SAME_SLEEP_WITHIN_S)
-        for stretches, longest in ((sleeps, _LONGEST_SLEEP_S), (worn, _LONGEST_WEAR_S)):
-            for first, end in np.searchsorted(minutes + 59, stretches[np.diff(stretches)[:, 0] <= longest]).tolist():
-                if first < end:
-                    days[first:end] = _evening((self._local[first] + self._local[end - 1]) / 2)
-        days, firsts = np.unique(np.maximum.accumulate(days), return_index=True)
+        days, firsts = np.unique(self._day_of_each_minute(), return_index=True)
         ends = np.append(firsts[1:], minutes.size)
         found = [
             Excerpt(int(day), minutes[first], minutes[end - 1] + 60)
@@ -123,6 +129,19 @@ class Wear:
             self.doubts.append(f"days whose samples span under an hour were left out: {left_out:,}")
         return found
 
+    def _day_of_each_minute(self) -> np.ndarray:
+        """Days change at noon, but a noted sleep or a stretch of wear belongs wholly to the day of its middle."""
+        minutes = self._minutes
+        days = _evening(self._local)
+        worn = _joined(minutes, minutes + 60, _TAKEN_OFF_S)
+        sleeps = _joined(self._spans[:, _BEGIN], self._spans[:, _END], _SAME_SLEEP_WITHIN_S)
+        for stretches, longest in ((sleeps, _LONGEST_SLEEP_S), (worn, _LONGEST_WEAR_S)):
+            kept_whole = stretches[stretches[:, _END] - stretches[:, _BEGIN] <= longest]
+            for first, end in np.searchsorted(minutes + 59, kept_whole).tolist():
+                if first < end:
+                    days[first:end] = _evening((self._local[first] + self._local[end - 1]) / 2)
+        return np.maximum.accumulate(days)
+
     def chosen(self, nights: Sequence[Excerpt], dates: Dates) -> list[Excerpt]:
         """Bed times choose the night that holds most of them, which is widened to hold them all."""
         if not dates.are_bed_times:
@@ -134,7 +153,7 @@ class Wear:
         return [replace(night, first=min(first, night.first), end=max(end, night.end))]
 
     def choice_of_sources(self) -> list[str]:
-        """What to tell of the nights that were read, if there was a choice."""
+        """A note on how many nights came from each source, if there are several."""
         if len(self._signals) < 2 or not self._nights_by_source:
             return []
         counts = (f"{s.source or self.device} {self._nights_by_source[s.source]:,}" for s in self._signals)
@@ -142,13 +161,15 @@ class Wear:
 
     def night(self, excerpt: Excerpt) -> tuple[Night, list[Path]]:
         """The night, and the files that its heart signal came from."""
-        near = (self._spans[:, 1] > excerpt.first) & (self._spans[:, 0] < excerpt.end)
+        near = (self._spans[:, _END] > excerpt.first) & (self._spans[:, _BEGIN] < excerpt.end)
         spans, span_sources = self._spans[near], self._span_sources[near]
         signal, others = self._best_signal(excerpt, _main_sleep(spans))
         self._nights_by_source[signal.source] += 1
-        is_own = span_sources == signal.source
-        sleep = _main_sleep(spans[is_own]) if IN_BED in spans[is_own, 2] else None
-        sleep = sleep or _main_sleep(spans)
+        # The bed times come from the heart's own source if it notes any, and else from all sources together.
+        own_spans = spans[span_sources == signal.source]
+        sleep = _main_sleep(own_spans) if IN_BED in own_spans[:, _CODE] else None
+        if sleep is None:
+            sleep = _main_sleep(spans)
         rows = signal.rows(excerpt.first, excerpt.end)
         zero = float(signal.time[rows.start])
         device = f"{self.device}: {signal.source}" if signal.source else self.device
@@ -158,7 +179,7 @@ class Wear:
             account = replace(account, warnings=[warning])
         attributes: dict[str, float | str] = {"night_date": excerpt.date, "device": device}
         if sleep:
-            attributes |= {"bed_time": sleep[0] - zero, "rise_time": sleep[1] - zero}
+            attributes |= {"bed_time": sleep[_BEGIN] - zero, "rise_time": sleep[_END] - zero}
         heart = self._heart(signal, rows, account)
         stages = self._stages(spans - [zero, zero, 0], span_sources, signal.source)
         parts = np.unique(np.searchsorted(signal.part_ends, signal.row[rows], side="right"))
@@ -178,6 +199,7 @@ class Wear:
             if kind is Rates:
                 check_rates(parts[0].path, values)
                 time[~is_pulse(values)] = np.nan
+            # NaN sorts last, so this also drops the samples that have no time.
             row = np.argsort(time, kind="stable")[: np.count_nonzero(np.isfinite(time))].astype(np.int32)
             if row.size > 1:
                 signals.append(_Signal(source, time[row], values[row], row, parts))
@@ -224,7 +246,8 @@ class Wear:
             tables.append(np.column_stack([begin, begin + part.seconds, part.codes]))
         table = np.concatenate(tables)
         sources = np.repeat([part.source for part in placeable], [part.codes.size for part in placeable]).astype(str)
-        is_sound = (table[:, 0] < table[:, 1]) & (table[:, 1] - table[:, 0] <= _LONGEST_SLEEP_S)
+        begin, end = table[:, _BEGIN], table[:, _END]
+        is_sound = (begin < end) & (end - begin <= _LONGEST_SLEEP_S)
         return table[is_sound], sources[is_sound]
 
     @cached_property
@@ -245,8 +268,10 @@ class Wear:
         means = np.bincount(hours, rates, 24) / counts.clip(1)
         # Hours in which the device is hardly worn count as day.
         means[counts <= 0.2 * counts.max()] = means.max() + 10
-        low = np.argmin([np.roll(means, 3 - hour)[:7].sum() for hour in range(24)]) + 0.5
-        return self._minutes + (_SLOWEST_HEART_AT_S - low * _HOUR_S + 11 * _HOUR_S) % DAY_S - 11 * _HOUR_S
+        # The low is the middle of the seven hours in a row that have the slowest heart.
+        low_hour = np.argmin([np.roll(means, 3 - hour)[:7].sum() for hour in range(24)]) + 0.5
+        # The offset that this gives is wrapped to lie between -11 h and +13 h.
+        return self._minutes + (_SLOWEST_HEART_AT_S - low_hour * _HOUR_S + 11 * _HOUR_S) % DAY_S - 11 * _HOUR_S
 
     def _best_signal(self, excerpt: Excerpt, sleep: tuple[float, float] | None) -> tuple[_Signal, list[str]]:
         """Of the sources that cover the sleep about as well as any, that with beats, or else with the most minutes."""
@@ -275,29 +300,36 @@ class Wear:
     def _heart(self, signal: _Signal, rows: slice, account: Account) -> Beats | HeartRate:
         zero = float(signal.time[rows.start])
         time, start = np.round(signal.time[rows] - zero, 6), self.clock.moment(zero)
-        if not isinstance(first := signal.parts[0], Pulses):
+        first = signal.parts[0]
+        if not isinstance(first, Pulses):
             # Repeats are judged in the order of the files.
             order = np.argsort(signal.row[rows])
             return heart_rate(self.path, time[order], signal.values[rows][order], start, account)
         time, kept = np.unique(time, return_index=True)
-        rr, steps = signal.values[rows][kept], 1000 * np.diff(time, prepend=np.nan)
-        rr = np.where(rr == 0, np.where(steps <= _LONGEST_INTERVAL_MS, steps, np.nan), rr)
+        rr = signal.values[rows][kept]
+        steps = 1000 * np.diff(time, prepend=np.nan)
+        # An interval of 0 is to be taken from the stamps, unless the step is so long that it is a hole.
+        from_stamps = np.where(steps <= _LONGEST_INTERVAL_MS, steps, np.nan)
+        rr = np.where(rr == 0, from_stamps, rr)
         rr[0] = np.nan
         time = checked_beat_times(time, self.path)
         return Beats(time, self.device, rr=rr, start=start, account=account, is_optical=first.is_optical)
 
     def _stages(self, spans: np.ndarray, sources: np.ndarray, own: str) -> np.ndarray | None:
-        """Those of the heart's own source, or else of the source that tells most."""
-        is_stage = spans[:, 2] >= 0
+        """The device's stages: those of the heart's `own` source, or else of the source that has the most."""
+        is_stage = spans[:, _CODE] >= 0
         if not is_stage.any():
             return None
         names, counts = np.unique(sources[is_stage], return_counts=True)
-        chosen = spans[is_stage & (sources == (own if own in names else names[counts.argmax()]))]
-        chosen = chosen[np.argsort(chosen[:, 2] != DeviceStage.ASLEEP, kind="stable")]
+        source = own if own in names else names[counts.argmax()]
+        chosen = spans[is_stage & (sources == source)]
+        # Plain "asleep" goes first, so that the finer stages lie on top of it.
+        chosen = chosen[np.argsort(chosen[:, _CODE] != DeviceStage.ASLEEP, kind="stable")]
         return on_grid(self.path, [(begin, end - begin, code) for begin, end, code in chosen.tolist()])
 
 
 def _evening(local: np.ndarray) -> np.ndarray:
+    """The day, counted from 1970, whose noon last came before each local time."""
     return (local - DAY_S / 2) // DAY_S
 
 
@@ -306,10 +338,13 @@ def _joined(begin: np.ndarray, end: np.ndarray, within: float) -> np.ndarray:
     order = np.argsort(begin)
     begin, reach = begin[order], np.maximum.accumulate(end[order])
     breaks = np.flatnonzero(begin[1:] - reach[:-1] > within)
-    return np.column_stack([np.append(begin[:1], begin[breaks + 1]), np.append(reach[breaks], reach[-1:])])
+    run_begins = np.append(begin[:1], begin[breaks + 1])
+    run_ends = np.append(reach[breaks], reach[-1:])
+    return np.column_stack([run_begins, run_ends])
 
 
 def _main_sleep(spans: np.ndarray) -> tuple[float, float] | None:
-    sleeps = _joined(spans[:, 0], spans[:, 1], _SAME_SLEEP_WITHIN_S).tolist()
+    """The begin and end of the longest sleep that is more than a nap."""
+    sleeps = _joined(spans[:, _BEGIN], spans[:, _END], _SAME_SLEEP_WITHIN_S).tolist()
     long = [(begin, end) for begin, end in sleeps if _LONGEST_NAP_S <= end - begin <= _LONGEST_SLEEP_S]
-    return max(long, key=lambda sleep: sleep[1] - sleep[0], default=None)
+    return max(long, key=lambda sleep: sleep[_END] - sleep[_BEGIN], default=None)

@@ -32,7 +32,7 @@ _EVENT_NAMES = {
     # An apnea of no stated kind counts as the commonest one.
     Event.OBSTRUCTIVE_APNEA: f"{_OBSTRUCTIVE}(?:sleep)?{_APNEA}|(?:{_APNEA}|a){_OBSTRUCTIVE}|os?a|{_APNEA}",
 }
-# What can follow an event's name and leave it an event: how it ended, and where in the night it fell.
+# These words may follow an event's name. They say how it ended, or in which stage or position it happened.
 _QUALIFIER = re.compile(
     r"with|without|w|wo|no|and|or|in|on|mit|ohne|und|oder|avec|sans|et|ou|en|de|(micro|mikro)?(arousals?|eveils?)?"
     r"|desat\w*|entsattigung|spo|sao|oxygen|drop|snor\w*|(brady|tachy)cardia|n?rem|(non)?supine|non|prone|left|right"
@@ -56,13 +56,14 @@ _LIGHTS_ON = re.compile(rf"{_LIGHTS}(on|an|ein|allumees?)\b|allumage des lumiere
 SAYS_STAGE = re.compile(r"sleep[ _-]stage|sleep-|stage\b|stad(e|ium)\b|schlafstadium", re.I)
 
 
-def _plain(label: str) -> str:
-    """In lower case, without accents, and without what the NSRR and HMC append."""
-    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", re.split(r"\||@@", label.lower())[0]))
+def _normalised(label: str) -> str:
+    """The label in lower case, without accents, and without what the NSRR appends after `|` and HMC after `@@`."""
+    name = re.split(r"\||@@", label.lower())[0]
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
 
 
 def _stage_key(label: str) -> str:
-    name = re.sub(r"[\s_/:-]|(?<!^a)sleep|schlaf|sommeil", "", _plain(label)).rstrip(".")
+    name = re.sub(r"[\s_/:-]|(?<!^a)sleep|schlaf|sommeil", "", _normalised(label)).rstrip(".")
     return re.sub(r"^stad(e|ium)", "stage", name)
 
 
@@ -86,14 +87,15 @@ def stage_of(label: str, legend: Legend) -> int | None:
 
 
 def legend_key(label: str) -> str:
+    """The label as a legend lists it: in lower case, and with `2.0` as `2`."""
     return re.sub(r"(?<=\d)[.,]0+$", "", label.casefold())
 
 
 @lru_cache(1024)
 def event_named(label: str) -> Event | None:
     """The kind for `Obstructive Apnea`, `resp_centralapnea`, `HYP-O`, `Hypopnea with arousal` and the like."""
-    words = re.findall(r"[^\W\d_]+", _plain(label))
-    if _AN_EFFECT.match(_plain(label)):
+    words = re.findall(r"[^\W\d_]+", _normalised(label))
+    if _AN_EFFECT.match(_normalised(label)):
         return None
     while len(words) > 1 and _event_of(words) is None and _QUALIFIER.fullmatch(words[-1]):
         words.pop()
@@ -111,25 +113,32 @@ def _event_of(words: list[str]) -> Event | None:
 
 
 def may_be_an_arousal(label: str) -> bool:
-    """`MA` is a mixed apnea or a micro-arousal, and `Hypopnea Arousal` is the one or the other."""
-    return bool(re.fullmatch(r"m\.?a\.?|[a-z. ]*pn\w+[ _-]arousal", _plain(label).strip())) and not re.search(
-        r"\b(with|without|and|or|no|mit|ohne)\b", _plain(label)
-    )
+    """`MA` is a mixed apnea or a micro-arousal, and `Hypopnea Arousal` is a hypopnea or the arousal that it caused."""
+    text = _normalised(label)
+    if not re.fullmatch(r"m\.?a\.?|[a-z. ]*pn\w+[ _-]arousal", text.strip()):
+        return False
+    # A joining word settles it: "Hypopnea with arousal" is a hypopnea.
+    return not re.search(r"\b(with|without|and|or|no|mit|ohne)\b", text)
 
 
 def is_like_apnea(label: str) -> bool:
     """Whether it names an apnea or hypopnea, of a known kind or not."""
-    return bool(_LIKE_APNEA.search(_plain(label))) and not _AN_EFFECT.match(_plain(label))
+    return bool(_LIKE_APNEA.search(_normalised(label))) and not _AN_EFFECT.match(_normalised(label))
+
+
+def is_about_breathing(label: str) -> bool:
+    """Whether it names a respiratory event, in full or by an abbreviation such as `OA`."""
+    return event_named(label) is not None or is_like_apnea(label)
 
 
 def is_irrelevant(label: str) -> bool:
     """Whether it is a thing that scorers mark, and neither a stage nor an apnea."""
-    return bool(_OTHER_THINGS.search(_plain(label))) and not is_like_apnea(label)
+    return bool(_OTHER_THINGS.search(_normalised(label))) and not is_like_apnea(label)
 
 
 def is_lights_off(label: str) -> bool:
-    return bool(_LIGHTS_OFF.match(_plain(label)))
+    return bool(_LIGHTS_OFF.match(_normalised(label)))
 
 
 def is_lights_on(label: str) -> bool:
-    return bool(_LIGHTS_ON.match(_plain(label)))
+    return bool(_LIGHTS_ON.match(_normalised(label)))

@@ -18,7 +18,8 @@ _NUMBERED = re.compile(r"(?:rr|rri|ibi|rr_interval)(?:_ms)?_?\d+(?:_ms)?")
 def unpacked(table: InputTable) -> InputTable:
     """The table with a row for each interval. Any other table stays as it is."""
     numbered = [name for name in table.columns if _NUMBERED.fullmatch(name)]
-    names = [name for name in table.columns if stem_and_unit(name)[0] in INTERVALS][:1] + numbered
+    headed = [name for name in table.columns if stem_and_unit(name)[0] in INTERVALS]
+    names = headed[:1] + numbered
     if not names or table.broken:
         return table
     if len(names) > 1:
@@ -31,19 +32,23 @@ def unpacked(table: InputTable) -> InputTable:
         lists = [re.findall(_INTERVAL, cell) for cell in table.columns[names[0]]]
     else:
         return table
-    source = [row for row, intervals in enumerate(lists) for _ in intervals]
-    columns = {name: [cells[row] for row in source] for name, cells in table.columns.items() if name not in names}
-    columns["rr" if names[0] in numbered else names[0]] = [cell for intervals in lists for cell in intervals]
-    return replace(table, columns=columns, lines=[table.lines[row] for row in source])
+    source_rows = [row for row, intervals in enumerate(lists) for _ in intervals]
+    columns = {name: [cells[row] for row in source_rows] for name, cells in table.columns.items() if name not in names}
+    heading = "rr" if names[0] in numbered else names[0]
+    columns[heading] = [cell for intervals in lists for cell in intervals]
+    return replace(table, columns=columns, lines=[table.lines[row] for row in source_rows])
 
 
 def _holds_lists(cells: list[str]) -> bool:
-    """`812,790` may also be one number with a decimal comma, but then its two parts are not alike."""
+    """Whether the cells are lists of intervals, such as `[812, 790]` or `812,790`."""
     if not re.search(r"[\s,|;[]", "".join(cells)):
         return False
     if not all(_LIST.fullmatch(cell) or is_blank(cell) for cell in cells):
         return False
-    pairs = np.array([found[:2] for cell in cells if len(found := re.findall(_INTERVAL, cell)) > 1], float)
+    lists = (re.findall(_INTERVAL, cell) for cell in cells)
+    pairs = np.array([intervals[:2] for intervals in lists if len(intervals) > 1], float)
     if not pairs.size:
         return cells[0].startswith("[")
-    return bool(np.median(np.abs(pairs[:, 1] - pairs[:, 0])) < 0.2 * np.median(pairs[:, 0]) and pairs.min() > 0)
+    # `812,790` may also be one number with a decimal comma, but then its two parts are not alike.
+    are_alike = np.median(np.abs(pairs[:, 1] - pairs[:, 0])) < 0.2 * np.median(pairs[:, 0])
+    return bool(are_alike and pairs.min() > 0)

@@ -83,7 +83,9 @@ def questionnaire_attributes(folder: Path) -> dict[str, Attributes]:
 def _answers_by_question(table: InputTable) -> dict[str, list[str]]:
     answers = {}
     for heading in table.columns:
-        if (match := _HEADING.match(heading)) and (question := match[1].replace("_", "")) in _QUESTIONS:
+        match = _HEADING.match(heading)
+        question = match[1].replace("_", "") if match else ""
+        if question in _QUESTIONS:
             if question in answers:
                 raise InputError(table.path, f"two columns are headed {question}", "Remove or rename one")
             answers[question] = table.columns[heading]
@@ -100,16 +102,16 @@ def _score(form: Mapping[str, str]) -> int:
         raise _Unscorable(f"no answer to {', '.join(blank)}")
     latency, sleep = _latency_and_sleep(form)
     points = {question: _points(question, form[question]) for question in _OPTIONS}
-    components = (
-        points["3c"],
-        bisect_left((15, 30, 60), latency),
-        0 if sleep > 7 * 60 else 3 - bisect_right((5 * 60, 6 * 60), sleep),
-        3 - bisect_right((65, 75, 85), 100 * sleep / (latency + sleep)),
-        bisect_left((0, 9, 18, 27), sum(points[question] for question in _DISTURBANCES)),
-        bisect_left((0, 2, 4), points["3a"] + points["3b"]),
-        points["4"],
-    )
-    return sum(components)
+    components = {
+        "quality": points["3c"],
+        "latency": bisect_left((15, 30, 60), latency),
+        "duration": 0 if sleep > 7 * 60 else 3 - bisect_right((5 * 60, 6 * 60), sleep),
+        "efficiency": 3 - bisect_right((65, 75, 85), 100 * sleep / (latency + sleep)),
+        "disturbances": bisect_left((0, 9, 18, 27), sum(points[question] for question in _DISTURBANCES)),
+        "state on waking": bisect_left((0, 2, 4), points["3a"] + points["3b"]),
+        "sleeping medicine": points["4"],
+    }
+    return sum(components.values())
 
 
 def _plain(answer: str) -> str:
@@ -129,11 +131,12 @@ def _points(question: str, answer: str) -> int:
 
 def _latency_and_sleep(form: Mapping[str, str]) -> tuple[int, int]:
     """Minutes to fall asleep and minutes asleep, by the reading of the clock that is most like a night."""
-    readings = [
-        ((asleep - ready) % _DAY_MIN, (awake - asleep) % _DAY_MIN)
-        for ready, asleep, awake in product(*(_minutes_of_day(question, form[question]) for question in _TIMES))
-    ]
-    nights = [night for night in readings if night[0] <= _USUAL_NIGHT_MIN and 0 < sum(night) <= _LONGEST_NIGHT_MIN]
+    nights = []
+    for ready, asleep, awake in product(*(_minutes_of_day(question, form[question]) for question in _TIMES)):
+        latency = (asleep - ready) % _DAY_MIN
+        sleep = (awake - asleep) % _DAY_MIN
+        if latency <= _USUAL_NIGHT_MIN and 0 < latency + sleep <= _LONGEST_NIGHT_MIN:
+            nights.append((latency, sleep))
     if not nights:
         times = ", ".join(form[question] for question in _TIMES)
         raise _Unscorable(f"1b, 1c and 1d ({times}) do not follow each other within one night")
@@ -141,12 +144,14 @@ def _latency_and_sleep(form: Mapping[str, str]) -> tuple[int, int]:
 
 
 def _minutes_of_day(question: str, answer: str) -> list[int]:
-    """What a clock time can mean: two things, if it is from 1:00 to 12:59 without am or pm."""
-    text = re.sub(r"^(?:12 )?noon$", "12 pm", re.sub(r"^(?:12 )?midnight$", "12 am", _plain(answer)))
+    """The minutes from midnight that an answer can mean. There are two from 1:00 to 12:59 without am or pm."""
+    text = re.sub(r"^(?:12 )?midnight$", "12 am", _plain(answer))
+    text = re.sub(r"^(?:12 )?noon$", "12 pm", text)
     if match := _CLOCK.fullmatch(text):
         hour, minute, half = int(match["hour"]), int(match["minute"] or 0), match["half"]
         if half and hour <= 12:
-            return [(hour % 12 + 12 * (half == "p")) * 60 + minute]
+            hour = hour % 12 + (12 if half == "p" else 0)
+            return [hour * 60 + minute]
         if 1 <= hour <= 12:
             return [hour * 60 + minute, (hour + 12) % 24 * 60 + minute]
         if hour <= 24 and half != "a":

@@ -13,7 +13,7 @@ from hypnobeat.readers.formats.xml_files import child_number, child_text, parse_
 from hypnobeat.readers.scoring import Marks, Span
 from hypnobeat.schema import EPOCH_S, Event, Scored
 
-# Codes 0 to 6 are ours; 9 is unscored and 10 is artifact.
+# Codes 0 to 6 are those of `Scored`; 9 is unscored and 10 is artifact.
 _STAGES = {str(stage.value): stage for stage in Scored} | dict.fromkeys(("9", "10"), Scored.UNSCORED)
 
 

@@ -15,8 +15,10 @@ def stated_values(text: str) -> dict[str, str]:
 
 
 def section_intervals(path: Path, text: str, name: str) -> Beats | HeartRate:
-    """The section must hold milliseconds."""
+    """Read the section `name`, which lists intervals in ms."""
     if not (section := re.search(rf"^\[{name}\]\s*\n([^[]*)", text, re.M)):
         raise InputError(path, f"it has no section [{name}]", "Export it again")
-    cells, first = section[1].split(), text.count("\n", 0, section.start(1)) + 1
-    return read_intervals(Columns(InputTable(path, {"rr_ms": cells}, range(first, first + len(cells)))), is_named=True)
+    cells = section[1].split()
+    first_line = text.count("\n", 0, section.start(1)) + 1
+    table = InputTable(path, {"rr_ms": cells}, range(first_line, first_line + len(cells)))
+    return read_intervals(Columns(table), is_named=True)

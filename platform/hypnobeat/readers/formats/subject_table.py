@@ -14,7 +14,7 @@ from hypnobeat.readers.formats.tables.numerals import is_blank
 from hypnobeat.readers.formats.tables.reader import InputTable, read_table
 
 BED_CLOCKS = {"bed_time": "bed_clock", "rise_time": "rise_clock"}
-"""Where times of day are kept until the recording's start is known."""
+"""The attribute that holds each bed time as a time of day, until the recording's start is known."""
 
 _RECORDS = ("record", "record_id", "record_name", "recording", "file", "filename", "file_name")
 _SUBJECTS = ("subject", "subject_id", "participant", "participant_id", "patient", "patient_id", "person")
@@ -29,7 +29,7 @@ _OTHER_NAMES = {
     "start_clock": ("start_time",),
     "bed_time": ("bedtime",),
 }
-# Wide enough for anyone, yet short of the codes that stand for "missing", such as -1 and 999.
+# The ranges are wide enough for anyone, yet exclude the codes that stand for "missing", such as -1 and 999.
 _RANGES = {"age": (0, 125), "bmi": (5, 150), "height": (25, 275), "weight": (0.3, 650), "ahi": (0, 300)}
 _RANGES |= {"psqi": (0, 21), "questionnaire_score": (0, 22), "start_clock": (0, 86_400), "simulated": (0, 1)}
 _RANGES |= {"utc_offset": (-12, 14)}
@@ -70,17 +70,15 @@ def read_subject_table(path: Path, keys: Sequence[str] = _RECORDS) -> list[tuple
             rows.append((record, error))
         else:
             rows.append((record, _with_clocks({name: values[row] for name, (values, _) in columns.items()})))
-    return [row for row in rows if row[0]]
+    return [(record, attributes) for record, attributes in rows if record]
 
 
 def _read_column(table: InputTable, column: str, name: str) -> _Column:
     cells = table.columns[column]
-    declared = next((variable for variable in schema.ATTRIBUTES if variable.name == name), None)
     if name == "sex":
         return _sexes(table, column)
     numbers, errors = table.numbers_and_errors(column)
-    is_text = declared.dtype == "str" if declared else bool(errors) or any(re.match(r"0\d", cell) for cell in cells)
-    if is_text:
+    if _holds_text(name, cells, has_non_numbers=bool(errors)):
         # "None" is an answer in a column of text, such as one of medicines.
         return [None if is_blank(cell) and cell.casefold() != "none" else cell for cell in cells], {}
     values: list[float | str | None] = [None if np.isnan(number) else float(number) for number in numbers]
@@ -99,6 +97,15 @@ def _read_column(table: InputTable, column: str, name: str) -> _Column:
     return values, errors
 
 
+def _holds_text(name: str, cells: list[str], has_non_numbers: bool) -> bool:
+    """The schema decides for the attributes that it declares, and the cells for any other."""
+    for variable in schema.ATTRIBUTES:
+        if variable.name == name:
+            return variable.dtype == "str"
+    # A leading zero marks a code, which would lose it as a number.
+    return has_non_numbers or any(re.match(r"0\d", cell) for cell in cells)
+
+
 def _sexes(table: InputTable, column: str) -> _Column:
     cells, errors = table.columns[column], {}
     for row, cell in enumerate(cells):
@@ -109,6 +116,7 @@ def _sexes(table: InputTable, column: str) -> _Column:
 
 
 def _with_clocks(row: dict[str, float | str | None]) -> Attributes:
+    """The row with its times of day as seconds from midnight, each under the attribute that holds such a time."""
     for name, clock in ({"start_clock": "start_clock"} | BED_CLOCKS).items():
         if isinstance(text := row.get(name), str):
             row[name] = None

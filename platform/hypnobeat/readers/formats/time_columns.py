@@ -9,7 +9,7 @@ import numpy as np
 from hypnobeat.errors import InputError
 from hypnobeat.night import UNIX_DAY, Moment
 from hypnobeat.readers.clock.stamps import Stamps, clock_and_offset, date_and_time, days_of, parse_moment, split_stamps
-from hypnobeat.readers.clock.zones import CHANGE_WAS_ASSUMED, ran_on, to_unix, zone_of_change
+from hypnobeat.readers.clock.zones import CHANGE_WAS_ASSUMED, missed_a_change, to_unix, zone_of_change
 from hypnobeat.readers.formats.tables.numerals import is_number
 from hypnobeat.readers.formats.tables.reader import InputTable
 from hypnobeat.schema import DAY_S
@@ -18,8 +18,10 @@ UNITS = dict.fromkeys(("s", "sec", "secs", "seconds", "sek", "sekunden", "second
 UNITS |= dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3) | {"us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 UNITS |= dict.fromkeys(("min", "mins", "minute", "minutes", "minuten"), 60.0) | dict.fromkeys(("h", "hours"), 3600.0)
 _HEADING = re.compile(rf"(?:(.*?)_(?:in_)?|(.+?)(?=ms|sec))??({'|'.join(UNITS)})")
-# Unix times of 1990 to 2060.
-_UNIX_S = (6e8, 2.9e9)
+# Numbers count as Unix times if they fall between about 1990 and 2060.
+_EARLIEST_UNIX_S, _LATEST_UNIX_S = 6e8, 2.9e9
+# A step back counts as one of an hour if it is this close to it.
+_HOUR_TOLERANCE_S = 70
 
 
 def with_units(stems: str) -> set[str]:
@@ -28,14 +30,19 @@ def with_units(stems: str) -> set[str]:
 
 
 def stem_and_unit(heading: str) -> tuple[str, float | None]:
-    """`time_ms` is a time in units of 0.001 s."""
+    """A heading without its unit, and that unit in seconds or None: `time_ms` gives `time` and 0.001."""
     match = _HEADING.fullmatch(heading)
-    return (match[1] or match[2] or "", UNITS[match[3]]) if match else (heading, None)
+    if not match:
+        return heading, None
+    return match[1] or match[2] or "", UNITS[match[3]]
 
 
 def unix_unit(values: np.ndarray) -> float | None:
     """The unit of these times, if they are Unix times."""
-    return next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if _UNIX_S[0] < np.nanmin(values) * unit < _UNIX_S[1]), None)
+    for unit in (1, 1e-3, 1e-6, 1e-9):
+        if _EARLIEST_UNIX_S < np.nanmin(values) * unit < _LATEST_UNIX_S:
+            return unit
+    return None
 
 
 def is_clock(cell: str) -> bool:
@@ -43,8 +50,10 @@ def is_clock(cell: str) -> bool:
 
 
 def unless_elapsed(first: Moment | None) -> Moment | None:
-    """Times without dates that open at 00:00:00 count the time that has passed, and tell no time of day."""
-    return None if first and first.clock < 2 and not first.days else first
+    """The first row's moment, or None if it is 00:00:00 without a date, since such times count from the start."""
+    if first and first.clock < 2 and not first.days:
+        return None
+    return first
 
 
 def stamp_column(table: InputTable, column: str, month_first: bool = False) -> Stamps:
@@ -72,32 +81,41 @@ def clock_column(
         seconds = clock + midnights[0]
         first = replace(first, days=tuple(dict.fromkeys(UNIX_DAY + int(days[0] // DAY_S) for days in midnights)))
     else:
+        # The step across midnight rounds to -1 day, so this adds a day to all later rows.
         seconds = clock - DAY_S * np.cumsum(np.rint(np.diff(clock, prepend=clock[0]) / DAY_S))
     warnings: list[str] = []
     if np.isfinite(offset).all():
         seconds = seconds - offset
     elif midnights:
         seconds, warnings = _across_clock_changes(table, seconds, zone)
-    elif (np.abs(np.diff(seconds) + 3600) < 70).any():
-        row = 1 + int(np.argmax(np.abs(np.diff(seconds) + 3600) < 70))
-        remedy = "If the clocks went back, add the dates, so that a time zone can tell"
-        raise table.cell_error(row, column, "is an hour before the row above it", remedy)
+    else:
+        _refuse_an_hour_back(table, column, seconds)
     return seconds - seconds[0], first, warnings
 
 
+def _refuse_an_hour_back(table: InputTable, column: str, seconds: np.ndarray) -> None:
+    """Without dates, the end of summer time cannot be told from rows that are out of order."""
+    is_an_hour_back = np.abs(np.diff(seconds) + 3600) < _HOUR_TOLERANCE_S
+    if is_an_hour_back.any():
+        row = 1 + int(np.argmax(is_an_hour_back))
+        remedy = "If the clocks went back, add the dates, so that a time zone can tell"
+        raise table.cell_error(row, column, "is an hour before the row above it", remedy)
+
+
 def _split_column(table: InputTable, column: str) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    """As `split_stamps`, but a bad cell is an error, and only the likeliest orders of day and month are kept."""
     table.check_rows()
     cells = table.columns[column]
     clock, offset, midnights = split_stamps(cells)
     if np.isnan(clock).any():
-        raise table.cell_error(
-            int(np.argmax(np.isnan(clock))), column, "is no time of day", "Write it as HH:MM:SS, or remove the row"
-        )
+        row = int(np.argmax(np.isnan(clock)))
+        raise table.cell_error(row, column, "is no time of day", "Write it as HH:MM:SS, or remove the row")
     if not midnights and any(days_of(date_and_time(cells[0])[0])):
         row = next(row for row, cell in enumerate(cells) if not all(days_of(date_and_time(cell)[0])))
         raise table.cell_error(row, column, "has no date like those before it", "Correct it")
-    # The wrong order of day and month leaps by a month at midnight.
-    return clock, offset, [days for days in midnights if np.ptp(days) == min(map(np.ptp, midnights))]
+    # With day and month swapped, the dates leap by a month at midnight, so the right order spans the least time.
+    shortest_span = min(map(np.ptp, midnights), default=0)
+    return clock, offset, [days for days in midnights if np.ptp(days) == shortest_span]
 
 
 def _across_clock_changes(
@@ -105,10 +123,11 @@ def _across_clock_changes(
 ) -> tuple[np.ndarray, list[str]]:
     warnings = []
     if zone is None:
-        if not (zone := zone_of_change(local)):
+        zone = zone_of_change(local)
+        if zone is None:
             return local, []
         warnings.append(CHANGE_WAS_ASSUMED.format(zone))
-    if np.ptp(local) < 2 * DAY_S and ran_on(zone, local):
+    if np.ptp(local) < 2 * DAY_S and missed_a_change(zone, local):
         return local, [f"the clocks of {zone} changed during it, and its own clock ran on"]
     seconds = to_unix(zone, local)
     if np.isnan(seconds).any():

@@ -46,7 +46,9 @@ def duration(header: "wfdb.Record") -> float | None:
 
 def start_clock(header: "wfdb.Record") -> float | None:
     clock = header.base_time
-    return clock and clock.hour * 3600 + clock.minute * 60 + clock.second + clock.microsecond / 1e6
+    if clock is None:
+        return None
+    return clock.hour * 3600 + clock.minute * 60 + clock.second + clock.microsecond / 1e6
 
 
 def read_annotations(path: Path, fs: float | None = None) -> "wfdb.Annotation":
@@ -67,7 +69,8 @@ def read_annotations(path: Path, fs: float | None = None) -> "wfdb.Annotation":
         raise InputError(path, f"it is not whole WFDB annotations ({describe(error)})", COPY_AGAIN) from None
     kept = [i for i, code in enumerate(codes) if code and not notes[i].startswith("## ")]
     known = {label.label_store: label.symbol for label in ann_labels}
-    symbols, notes = [known.get(codes[i], "") for i in kept], [notes[i] for i in kept]
+    symbols = [known.get(codes[i], "") for i in kept]
+    notes = [notes[i] for i in kept]
     return wfdb.Annotation(path.stem, path.suffix[1:], np.array(sample, np.int64)[kept], symbols, aux_note=notes, fs=fs)
 
 
@@ -86,7 +89,7 @@ def read_beats(path: Path, fs: float) -> Beats:
 
 
 def read_apnea_minutes(path: Path, fs: float) -> np.ndarray:
-    """Annotations A and N, one at the start of each minute."""
+    """Minute apnea labels from the annotations A and N, one at the start of each minute."""
     labels = read_annotations(path, fs)
     codes = [{"A": 1, "N": 0}.get(symbol, -1) for symbol in labels.symbol]
     return on_grid(path, ((at / labels.fs, 60, code) for at, code in zip(labels.sample, codes, strict=True)), 60)
@@ -121,7 +124,8 @@ def read_ecg(path: Path, channel: str | None = None) -> Ecg:
     except Exception as error:
         raise InputError(path, f"its signal cannot be read ({describe(error)})", COPY_AGAIN) from None
     spares = {label: partial(read_ecg, path, label) for label in spare_channels(labels, chosen, channel)}
-    return Ecg(signal, fs := header.fs * per_frame, path, None, channel_account(labels, chosen, fs), spares)
+    fs = header.fs * per_frame
+    return Ecg(signal, fs, path, account=channel_account(labels, chosen, fs), spares=spares)
 
 
 def signal_files(header: Path) -> tuple[Path, ...]:
@@ -131,7 +135,7 @@ def signal_files(header: Path) -> tuple[Path, ...]:
 
 
 def first_with_beats(annotations: list[Path]) -> Path:
-    """Reference annotations (.atr) sort before a detector's, but may hold only notes on the rhythm."""
+    """The first file that has beats. Reference annotations (.atr) sort first, but may hold only notes on the rhythm."""
     for path in annotations[:-1]:
         try:
             symbols = read_annotations(path).symbol
@@ -147,7 +151,7 @@ def annotated_heart(header: Path, annotations: Path) -> BeatSource:
 
 
 def ecg_heart(header: Path, reading: Reading) -> BeatSource | None:
-    """None while the signal files are missing. A header that names none is read, to fail for its own cause."""
+    """The ECG, or None if its signal files are missing. A header that names none is kept, so that its fault shows."""
     signals = signal_files(header)
     if not signals and _signal_names(header):
         return None
@@ -166,7 +170,9 @@ def _signal_names(header: Path) -> list[str]:
         lines = [line.split() for line in read_text(header, LARGEST_HEADER_MB).splitlines()]
     except InputError:
         return []
-    return [words[0] for words in lines if words and not words[0].startswith("#")][1:]
+    first_words = [words[0] for words in lines if words and not words[0].startswith("#")]
+    # The first line names the record, and each later one a signal's file.
+    return first_words[1:]
 
 
 def _read_annotated(header: Path, annotations: Path) -> Beats:
@@ -175,8 +181,10 @@ def _read_annotated(header: Path, annotations: Path) -> Beats:
 
 def _count_frames(path: Path, header: "wfdb.Record", channel: int) -> int:
     name = header.file_name[channel]
-    if (data := path.parent / name) not in signal_files(path):
+    data = path.parent / name
+    if data not in signal_files(path):
         raise InputError(path, f"its signal file {name} is not beside it", "Put it there")
+    # This refuses a file that is empty, or is a web page in place of the data.
     read_start(data, 2000)
     if header.fmt[channel] not in _SAMPLE_BYTES:
         return header.sig_len or 0

@@ -70,11 +70,14 @@ def stream_elements(
         prologue, found, rest = next(chunks, b"").partition(b"<" + root.encode())
         if b"<!ENTITY" in prologue:
             raise _has_entities(member.path)
-        rest, fed = found + rest, 0
+        rest = found + rest
+        fed = 0
         try:
             for chunk in chain([b""], chunks):
                 tags, mark, last = (rest + chunk).rpartition(b"<")
-                rest, mended = mark + last, mend(tags)
+                # The last tag may be cut by the chunk's end, so it waits for the next chunk.
+                rest = mark + last
+                mended = mend(tags)
                 parser.Parse(mended, False)
                 fed += len(mended)
                 # The parser holds an unfinished tag or comment in memory, and goes through it again with each chunk.

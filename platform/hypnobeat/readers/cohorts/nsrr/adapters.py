@@ -41,11 +41,14 @@ def _find(layout: NsrrLayout, folder: Path, reading: Reading) -> Listing:
     by_record: dict[str, dict[str, Path]] = defaultdict(dict)
     for path in sorted(files.paths, key=lambda path: len(path.parts)):
         if named := layout.split(path.name):
-            by_record[named[0]].setdefault(named[1], path)
+            record, ending = named
+            by_record[record].setdefault(ending, path)
 
     recordings, without_beats = [], []
     for record, record_files in by_record.items():
-        person, code = key = layout.identify(record) or ("", "")
+        key = layout.identify(record)
+        assert key is not None
+        person, code = key
         without_files.pop(key, None)
         if not (heart := _find_heart(layout, code, record_files, reading)):
             without_beats.append(record)
@@ -81,7 +84,8 @@ def _read(heart: BeatSource, scoring_files: tuple[Path, ...], unsure: Event, kno
         scoring = read_scoring_xml(scoring_files[0], unsure).placed()
     else:
         marks = wisconsin.read_scoring(*scoring_files)
-        scoring, accounts = marks.placed(end=header.duration if header else marks.duration), {marks.path: marks.account}
+        scoring = marks.placed(end=header.duration if header else marks.duration)
+        accounts[marks.path] = marks.account
     if header:
         clock = header.start_clock if scoring.start_clock is None else scoring.start_clock
         scoring = replace(scoring, duration=header.duration, start_clock=clock)
@@ -94,10 +98,10 @@ def _read(heart: BeatSource, scoring_files: tuple[Path, ...], unsure: Event, kno
     attributes |= bed_times
     if warnings:
         accounts[source] = Account(warnings=warnings)
-    is_staged = "staging_problem" not in known
+    stages = None if "staging_problem" in known else scoring.stages
     if scoring.stages is not None and _is_sleep_and_wake_only(scoring.stages):
-        is_staged, attributes["staging_problem"] = False, SLEEP_WAKE_ONLY
-    stages = scoring.stages if is_staged else None
+        stages = None
+        attributes["staging_problem"] = SLEEP_WAKE_ONLY
     return Night(
         heart.read(), stages, events=scoring.events, duration=scoring.duration, attributes=attributes, accounts=accounts
     )
@@ -127,7 +131,7 @@ def _read_rpoints(path: Path, ecg_hz: float | None) -> Beats:
 
 
 def _recognises(layout: NsrrLayout, folder: Outline) -> bool:
-    # As deep as a night lies in a download that kept the dataset's own folder.
+    # A night lies up to four folders deep in a download that kept the dataset's own folder.
     return any(layout.split(path.name) for depth in range(5) for path in folder.named(f"{layout.slug}*", depth))
 
 

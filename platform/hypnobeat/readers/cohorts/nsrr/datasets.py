@@ -37,23 +37,37 @@ def read_datasets(layout: NsrrLayout, files: Files) -> tuple[dict[Key, Attribute
         if name not in tables:
             continue
         # WSC's harmonized table has gone over to the NSRR's common key.
-        table = read_table(tables[name], keys := [layout.id_column, "nsrrid"])
-        listed = [visit for visit in layout.visits if visit.table == name]
-        visits = listed * len(table.lines) if len(listed) == 1 else _visits(layout, table)
-        rows = _attributes(layout, table, {**HARMONIZED, **(listed[0].columns if listed else _HARMONIZED_LIGHTS)})
-        for cell, visit, attributes in zip(table.columns[table.find(keys) or ""], visits, rows, strict=True):
-            person = _whole(cell).lower().zfill(layout.id_digits)
-            if cell and visit and layout.identify(record := visit.record.format(person)):
-                key = (person, visit.code)
-                if "bed_epoch" in visit.columns:
-                    # Where the visit has only a count of epochs, a harmonized time of day is none.
-                    attributes = {name: value for name, value in attributes.items() if name not in _HARMONIZED_LIGHTS}
-                known[key] = {**known.get(key, {}), **attributes}
-                if visit.ahi_definition and "ahi" in attributes:
-                    known[key] = {**known[key], "ahi_definition": visit.ahi_definition if listed else None}
-                if not visit.lists_others or "ahi" in attributes:
-                    records.setdefault(key, record)
+        id_columns = [layout.id_column, "nsrrid"]
+        table = read_table(tables[name], id_columns)
+        own_visits = [visit for visit in layout.visits if visit.table == name]
+        is_harmonized = not own_visits
+        visits = own_visits * len(table.lines) if len(own_visits) == 1 else _visits(layout, table)
+        columns = _HARMONIZED_LIGHTS if is_harmonized else own_visits[0].columns
+        rows = _attributes(layout, table, {**HARMONIZED, **columns})
+        ids = table.columns[table.find(id_columns) or ""]
+        for cell, visit, attributes in zip(ids, visits, rows, strict=True):
+            if not cell or not visit:
+                continue
+            person = _without_decimals(cell).lower().zfill(layout.id_digits)
+            record = visit.record.format(person)
+            if not layout.identify(record):
+                continue
+            key = (person, visit.code)
+            known[key] = {**known.get(key, {}), **_for_visit(attributes, visit, is_harmonized)}
+            if not visit.lists_others or "ahi" in attributes:
+                records.setdefault(key, record)
     return known, records
+
+
+def _for_visit(row: Attributes, visit: Visit, is_harmonized: bool) -> Attributes:
+    """A row's attributes, less those that do not hold for this visit, and with the definition of its AHI."""
+    attributes = dict(row)
+    if "bed_epoch" in visit.columns:
+        # This visit has only a count of epochs for lights off, so the harmonized values are no times of day.
+        attributes = {name: value for name, value in attributes.items() if name not in _HARMONIZED_LIGHTS}
+    if visit.ahi_definition and "ahi" in attributes:
+        attributes["ahi_definition"] = None if is_harmonized else visit.ahi_definition
+    return attributes
 
 
 def listed_lights(known: Attributes, start_clock: float | None) -> Lights:
@@ -79,7 +93,7 @@ def _visits(layout: NsrrLayout, table: InputTable) -> Sequence[Visit | None]:
     if layout.visit_column not in table.columns:
         raise InputError(table.path, f"no column is headed {layout.visit_column}", COPY_AGAIN)
     by_code = {visit.code: visit for visit in reversed(layout.visits)}
-    return [by_code.get(_whole(cell)) for cell in table.columns[layout.visit_column]]
+    return [by_code.get(_without_decimals(cell)) for cell in table.columns[layout.visit_column]]
 
 
 def _attributes(layout: NsrrLayout, table: InputTable, columns: Mapping[str, str]) -> list[Attributes]:
@@ -96,23 +110,30 @@ def _attributes(layout: NsrrLayout, table: InputTable, columns: Mapping[str, str
 def _values(layout: NsrrLayout, table: InputTable, name: str, column: str) -> list[float | str | None]:
     cells = table.columns[column]
     if name == "sex":
-        codes = {"male": "male", "female": "female", **({} if column == HARMONIZED["sex"] else layout.sex_codes)}
-        return [codes.get(_whole(cell).lower()) for cell in cells]
+        codes = {"male": "male", "female": "female"}
+        if column != HARMONIZED["sex"]:
+            codes |= layout.sex_codes
+        return [codes.get(_without_decimals(cell).lower()) for cell in cells]
     if name == "staging_problem":
         return [SLEEP_WAKE_ONLY if cell.lower() == "sleep/wake only" else None for cell in cells]
     if name == "family":
-        return [f"{layout.slug}-{_whole(cell)}" if cell.strip(".") else None for cell in cells]
+        return [f"{layout.slug}-{_without_decimals(cell)}" if cell.strip(".") else None for cell in cells]
     if name in _HARMONIZED_LIGHTS:
-        # CFS gives seconds from midnight, which go on past a day.
-        return [float(_whole(cell)) % DAY_S if _whole(cell).isdecimal() else clock_seconds(cell) for cell in cells]
+        return [_time_of_day(cell) for cell in cells]
     if name == "bed_epoch":
-        return [float(_whole(cell)) if _whole(cell).isdecimal() else None for cell in cells]
+        return [float(epoch) if epoch.isdecimal() else None for epoch in map(_without_decimals, cells)]
     # MrOS writes a letter for each reason that a value is missing.
     numbers = replace(table, columns={column: [re.sub(r"^\.?[A-Za-z]?$", "", cell) for cell in cells]}).numbers(column)
     lowest, highest = (1, 5) if name.startswith("rating_") else (0, np.inf)
     return [value if lowest <= value <= highest else None for value in numbers.tolist()]
 
 
-def _whole(cell: str) -> str:
+def _time_of_day(cell: str) -> float | None:
+    # CFS gives seconds from midnight, which go on past a day.
+    seconds = _without_decimals(cell)
+    return float(seconds) % DAY_S if seconds.isdecimal() else clock_seconds(cell)
+
+
+def _without_decimals(cell: str) -> str:
     """A code without the decimals that some exports add."""
     return re.sub(r"[.,]0+$", "", cell)

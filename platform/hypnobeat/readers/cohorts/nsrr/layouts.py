@@ -13,7 +13,7 @@ BEATS = "-rpoint.csv"
 BEAT_FILE = ".beats.csv"
 # The simulator writes this near the start of its files, so that they are known without their tables.
 SIMULATED = "Hypnobeat-simulation"
-# In the order of preference. The first of each gives the stages.
+# The kinds of scoring, best first. The first file of each kind gives the stages.
 _SCORINGS = (("-nsrr.xml",), ("-profusion.xml",), (".allscore.txt",), (".stg.txt", ".sco.txt", ".log.txt"))
 
 _ENDINGS = "|".join(map(re.escape, (SIGNAL, BEATS, BEAT_FILE, *(ending for kind in _SCORINGS for ending in kind))))
@@ -82,13 +82,19 @@ class NsrrLayout:
     def newest_tables(self, names: Iterable[str]) -> dict[str, str]:
         """Among lower-case file names, the newest version of each of the cohort's tables, with the table's name."""
         wanted = {*self.harmonized, *(visit.table for visit in self.visits)}
-        matches = (re.fullmatch(r"(.+)-(\d{1,9}(?:\.\d{1,9})+)(?:\.[a-z]\w*)?\.csv", name) for name in names)
-        found = sorted(([*map(int, m[2].split("."))], m[0], m[1]) for m in matches if m and m[1] in wanted)
-        return {name: table for table, name in {table: name for _, name, table in found}.items()}
+        found = []
+        for name in names:
+            match = re.fullmatch(r"(.+)-(\d{1,9}(?:\.\d{1,9})+)(?:\.[a-z]\w*)?\.csv", name)
+            if match and match[1] in wanted:
+                version = [int(number) for number in match[2].split(".")]
+                found.append((version, name, match[1]))
+        # A later version replaces an earlier one.
+        newest = {table: name for _, name, table in sorted(found)}
+        return {name: table for table, name in newest.items()}
 
 
 def scoring_endings(endings: Container[str]) -> tuple[str, ...]:
-    """Those of the best kind of scoring that a night with files of these endings has."""
+    """The endings of the best kind of scoring among a night's files."""
     return next((kind for kind in _SCORINGS if kind[0] in endings), ())
 
 

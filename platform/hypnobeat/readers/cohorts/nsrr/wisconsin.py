@@ -10,7 +10,7 @@ from hypnobeat.night import Account, Moment
 from hypnobeat.readers.clock.stamps import clock_seconds
 from hypnobeat.readers.files import COPY_AGAIN
 from hypnobeat.readers.formats.annotations import lights_among
-from hypnobeat.readers.formats.labels import event_named, is_like_apnea, stage_named
+from hypnobeat.readers.formats.labels import event_named, is_about_breathing, stage_named
 from hypnobeat.readers.formats.tables.text import read_text
 from hypnobeat.readers.scoring import Lights, Marks, Span, scored_events
 from hypnobeat.schema import DAY_S, EPOCH_S, Scored
@@ -42,7 +42,8 @@ def _read_lights(path: Path) -> Lights:
     """A row has a time, mostly with its epoch, and a text. The first is the start. Some clocks have 12 hours."""
     if not path.stat().st_size:
         return Lights()
-    notes, start = [], None
+    notes = []
+    start = None
     for _, cells in _rows(path):
         when, text, *_ = [*(cell for cell in cells if not cell.startswith("--/")), "", ""]
         words = when.split() or [""]
@@ -77,8 +78,9 @@ def _read_markers(path: Path) -> tuple[Sequence[Span] | None, list[str]]:
     This layout is not documented, so an event counts only if its start lies near its epoch.
     """
     markers = [cells for _, cells in _rows(path) if len(cells) >= 5 and cells[0].isdecimal()]
-    rows = [cells for cells in markers if event_named(cells[4]) is not None or is_like_apnea(cells[4])]
-    spans = max(([span for cells in rows if (span := _marker(cells, rate))] for rate in SCAN_RATES), key=len)
+    rows = [cells for cells in markers if is_about_breathing(cells[4])]
+    # The file does not state its rate, so the one that puts most events near their epochs is taken.
+    spans = max((_markers_at(rows, rate) for rate in SCAN_RATES), key=len)
     if len(spans) < 0.9 * len(rows):
         return None, [f"the events in {path.name} do not fit their epochs, so they count as not scored"]
     warnings = []
@@ -87,24 +89,34 @@ def _read_markers(path: Path) -> tuple[Sequence[Span] | None, list[str]]:
     return scored_events(spans, covers_breathing=bool(markers)), warnings
 
 
+def _markers_at(rows: list[list[str]], rate: int) -> list[Span]:
+    return [span for cells in rows if (span := _marker(cells, rate))]
+
+
 def _marker(cells: list[str], rate: int) -> Span | None:
     epoch, start, length, _, name, *_ = cells
-    if (kind := event_named(name)) is None or not (start.isdecimal() and length.removeprefix("-").isdecimal()):
+    kind = event_named(name)
+    if kind is None or not (start.isdecimal() and length.removeprefix("-").isdecimal()):
         return None
     # Many files write a length times 100 with a minus sign, and a few write a start with two more digits.
     duration = int(length) / rate / (-100 if length.startswith("-") else 1)
-    onsets = (int(start) / rate / scale for scale in (1, 100))
-    return next(((at, duration, kind) for at in onsets if abs(at - (int(epoch) - 0.5) * EPOCH_S) <= 2 * EPOCH_S), None)
+    middle_of_epoch = (int(epoch) - 0.5) * EPOCH_S
+    for scale in (1, 100):
+        onset = int(start) / rate / scale
+        if abs(onset - middle_of_epoch) <= 2 * EPOCH_S:
+            return onset, duration, kind
+    return None
 
 
 def _read_log(path: Path) -> Marks:
-    entries = [
-        (clock, cells[1]) for _, cells in _rows(path) if cells[1:] and (clock := clock_seconds(cells[0])) is not None
-    ]
-    starts = [i for i, (_, text) in enumerate(entries) if text.upper() == "START RECORDING"]
-    if not starts:
+    entries = []
+    for _, (time, *texts) in _rows(path):
+        clock = clock_seconds(time)
+        if texts and clock is not None:
+            entries.append((clock, texts[0]))
+    start = next((clock for clock, text in entries if text.upper() == "START RECORDING"), None)
+    if start is None:
         raise InputError(path, "no line says START RECORDING, from which its times count", COPY_AGAIN)
-    start = entries[starts[0]][0]
     changes: dict[float, int] = {}
     events: list[Span] = []
     remarks = []
@@ -119,14 +131,22 @@ def _read_log(path: Path) -> Marks:
             paused_for += elapsed - paused_at
             paused_at = None
         onset = (elapsed if paused_at is None else paused_at) - paused_for
-        if (change := _STAGE_CHANGE.fullmatch(text)) and (stage := stage_named(change[1])) is not None:
+        change = _STAGE_CHANGE.fullmatch(text)
+        stage = stage_named(change[1]) if change else None
+        event = _RESPIRATORY_EVENT.match(text)
+        kind = event_named(event[2]) if event else None
+        if stage is not None:
             changes[onset] = stage
-        elif (event := _RESPIRATORY_EVENT.match(text)) and onset >= 0 and (kind := event_named(event[2])) is not None:
+        elif event and kind is not None and onset >= 0:
             events.append((onset, float(event[1]), kind))
         else:
             remarks.append((onset, 0.0, text))
-    # Equal stages in a row would pass for a line on every epoch, whose last does not run on to the end.
-    ordered = sorted(changes.items())
-    stages = [(at, 0.0, code) for i, (at, code) in enumerate(ordered) if not i or code != ordered[i - 1][1]]
+    # Repeats are dropped, since `Marks.placed` takes them for a mark on every epoch, and cuts the last stage short.
+    stages: list[Span] = []
+    previous = None
+    for at, code in sorted(changes.items()):
+        if code != previous:
+            stages.append((at, 0.0, code))
+        previous = code
     scored = scored_events(events, covers_breathing=bool(stages))
     return Marks(path, stages, scored, start=Moment(start), duration=onset, lights=lights_among(remarks))

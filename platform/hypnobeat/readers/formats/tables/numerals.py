@@ -7,10 +7,10 @@ import unicodedata
 import numpy as np
 
 _BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", "–", "—", "?", "."}
-# 1,234 and 1.234: a thousand and more, or one and a bit.
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
-_PLAIN = re.compile(r"[+-]?(?=[.,]?\d)\d*(?:([.,])\d*)?(?:[eE][+-]?\d+)?")
+# The mark in 1,234 or 1.234 may be decimal, or may stand between thousands.
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\1\d{3})*(?:(?!\1)(?P<decimal_mark>[.,])\d*)?")
+_PLAIN = re.compile(r"[+-]?(?=[.,]?\d)\d*(?:(?P<decimal_mark>[.,])\d*)?(?:[eE][+-]?\d+)?")
 
 
 def is_blank(cell: str) -> bool:
@@ -30,19 +30,23 @@ def parse_numbers(cells: list[str], decimal_comma: bool = False) -> tuple[np.nda
     if values is not None:
         return values, {}
     cells = [unicodedata.normalize("NFKC", cell).replace("−", "-") for cell in cells]
-    meaning = _decimal_marks(cells, decimal_comma)
-    values, problems = np.full(len(cells), np.nan), {}
+    is_decimal = _decimal_marks(cells, decimal_comma)
+    values = np.full(len(cells), np.nan)
+    problems = {}
     for row, cell in enumerate(cells):
         if is_blank(cell):
             continue
-        if either := _EITHER.fullmatch(cell):
-            if either[1] not in meaning:
-                problems[row] = f"may be {cell.replace(',', '.')} or {cell.replace(either[1], '')}"
+        if ambiguous := _AMBIGUOUS.fullmatch(cell):
+            mark = ambiguous[1]
+            if mark not in is_decimal:
+                problems[row] = f"may be {cell.replace(',', '.')} or {cell.replace(mark, '')}"
                 continue
-            cell = cell if meaning[either[1]] else cell.replace(either[1], "")
+            if not is_decimal[mark]:
+                cell = cell.replace(mark, "")
         elif grouped := _GROUPED.fullmatch(cell):
             cell = cell.replace(grouped[1], "")
-        if _PLAIN.fullmatch(cell) and math.isfinite(value := float(cell.replace(",", "."))):
+        value = float(cell.replace(",", ".")) if _PLAIN.fullmatch(cell) else math.nan
+        if math.isfinite(value):
             values[row] = value
         else:
             problems[row] = "is not a finite number"
@@ -59,7 +63,7 @@ def _parse_plain(cells: list[str]) -> np.ndarray | None:
     marks = [mark for mark in ".," if mark in text]
     if len(marks) > 1 or "_" in text:
         return None
-    if marks and all(_EITHER.fullmatch(cell) for cell in cells if marks[0] in cell):
+    if marks and all(_AMBIGUOUS.fullmatch(cell) for cell in cells if marks[0] in cell):
         return None
     try:
         values = np.array(text.replace(",", ".").split("\n") if marks == [","] else cells, float)
@@ -70,10 +74,15 @@ def _parse_plain(cells: list[str]) -> np.ndarray | None:
 
 def _decimal_marks(cells: list[str], decimal_comma: bool) -> dict[str, bool]:
     """For the point and the comma, whether it is decimal in a cell that could be read both ways, if that is known."""
-    shown = {match[match.re.groups] for cell in cells if not _EITHER.fullmatch(cell) and (match := _pattern(cell))}
-    shown &= {".", ","}
+    shown = set()
+    for cell in cells:
+        if not _AMBIGUOUS.fullmatch(cell) and (match := _pattern(cell)) and match["decimal_mark"]:
+            shown.add(match["decimal_mark"])
+    if len(shown) == 1:
+        return {mark: mark in shown for mark in ".,"}
     if shown:
-        return {mark: mark in shown for mark in ".,"} if len(shown) == 1 else {}
+        # Cells with decimal points and cells with decimal commas leave it open.
+        return {}
     whole = [cell for cell in cells if cell.isdecimal()]
     if whole and all(len(cell) == 3 for cell in whole):
         # Beside 812 and 995, 1.034 is no more likely to be one than a thousand.

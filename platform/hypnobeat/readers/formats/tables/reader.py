@@ -17,18 +17,25 @@ from hypnobeat.readers.formats.tables.layout import (
     Content,
     IsData,
     TableLayout,
-    known_layout,
-    open_layout,
+    guess_layout,
+    layout_by_headings,
 )
 from hypnobeat.readers.formats.tables.numerals import parse_numbers
 from hypnobeat.readers.formats.tables.spreadsheets import check_cells, check_rows, is_workbook, read_sheets
 from hypnobeat.readers.formats.tables.text import LARGEST_TEXT_MB, decode
 
 TOP_BYTES = 1 << 15
-"""What a file holds is told from this many bytes at its top."""
+"""This many bytes from the start of a file are enough to tell what it holds."""
 _END_BYTES = 1 << 11
 
 _COMMENT = ("# ", "##", "//", "```")
+
+
+class CellError(InputError):
+    """A cell that cannot be used."""
+
+    cell: str = ""
+    """The start of the cell's text."""
 
 
 @dataclass(frozen=True)
@@ -41,9 +48,9 @@ class InputTable:
     broken: Mapping[int, str] = field(default_factory=dict)
     """Rows whose cells may not be in their columns, each with the cause."""
     decimal_comma: bool = False
-    """Whether `1,234` is one and a bit where its column does not tell, as it is between semicolons."""
+    """Whether the comma in `1,234` is decimal where the other cells leave that open. It is between semicolons."""
     separator: str = ""
-    """Empty for a workbook."""
+    """It is empty for a workbook."""
     preamble: Sequence[str] = ()
     """The lines above the first row."""
 
@@ -65,19 +72,19 @@ class InputTable:
         return replace(self, columns=columns, lines=[self.lines[row] for row in kept])
 
     def check_rows(self) -> None:
-        for row in self.broken:
-            raise self.row_error(row)
+        if self.broken:
+            raise self.row_error(next(iter(self.broken)))
 
     def numbers(self, column: str) -> np.ndarray:
         """A column as floats, NaN where it is blank."""
         self.check_rows()
         values, errors = self.numbers_and_errors(column)
-        for error in errors.values():
-            raise error
+        if errors:
+            raise next(iter(errors.values()))
         return values
 
     def numbers_and_errors(self, column: str) -> tuple[np.ndarray, dict[int, InputError]]:
-        """This serves a table in which a bad cell spoils only its own row."""
+        """A column as floats, and the error of each bad row, for a table in which a bad cell spoils only its row."""
         self.require(column)
         values, problems = parse_numbers(self.columns[column], self.decimal_comma)
         remedy = "Write a plain number, with no unit and no mark between thousands"
@@ -85,7 +92,9 @@ class InputTable:
 
     def cell_error(self, row: int, column: str, problem: str, remedy: str) -> InputError:
         cell = self.columns[column][row][:40]
-        return InputError(self.path, f"line {self.lines[row]} has '{cell}' in column {column}, which {problem}", remedy)
+        error = CellError(self.path, f"line {self.lines[row]} has '{cell}' in column {column}, which {problem}", remedy)
+        error.cell = cell
+        return error
 
     def row_error(self, row: int) -> InputError:
         remedy = "Give it one cell for each heading, and quote cells that hold the separator"
@@ -96,7 +105,9 @@ class _Columns(Mapping[str, list[str]]):
     """Columns are cut from the rows when they are asked for, since cohorts' tables have a thousand."""
 
     def __init__(self, path: Path, header: list[str], cells: list[str]) -> None:
-        self._path, self._cells, self._width = path, cells, len(header)
+        self._path = path
+        self._cells = cells
+        self._width = len(header)
         self._places: dict[str, list[int]] = {}
         self._cut: dict[str, list[str]] = {}
         for place, key in enumerate(header):
@@ -131,7 +142,7 @@ def read_table(path: Path, any_of: Collection[str], is_data: IsData | None = Non
 
 def table_in(path: Path, data: bytes, any_of: Collection[str], is_data: IsData | None = None) -> InputTable:
     """As `read_table`, for a file that has been read."""
-    table = _first_table(path, data, partial(known_layout, any_of=any_of, is_data=is_data))
+    table = _first_table(path, data, partial(layout_by_headings, any_of=any_of, is_data=is_data))
     if table:
         return table
     if not any_of:
@@ -140,11 +151,11 @@ def table_in(path: Path, data: bytes, any_of: Collection[str], is_data: IsData |
     raise InputError(path, f"no column is headed {names}", "Add a header row with that name")
 
 
-def read_open_table(path: Path, hints: Collection[str], is_data: IsData, only_top: bool = False) -> InputTable:
+def guess_table(path: Path, hints: Collection[str], is_data: IsData, only_top: bool = False) -> InputTable:
     """Read a table with any headings, or none. `hints` are headings that help to find the header."""
     data = read_start(path, TOP_BYTES)
     is_cut = only_top and len(data) == TOP_BYTES and not is_workbook(data)
-    find = partial(open_layout, hints=hints, is_data=is_data)
+    find = partial(guess_layout, hints=hints, is_data=is_data)
     table = _first_table(path, data if is_cut else read_bytes(path, LARGEST_TEXT_MB), find, is_cut)
     if not table:
         raise InputError(
@@ -155,15 +166,16 @@ def read_open_table(path: Path, hints: Collection[str], is_data: IsData, only_to
 
 def read_both_ends(path: Path, hints: Collection[str], is_data: IsData) -> InputTable | None:
     """A table's first and last rows, which tell how long it lasts. Their lines are not numbered as in the file."""
-    data, size = read_start(path, TOP_BYTES), path.stat().st_size
-    find = partial(open_layout, hints=hints, is_data=is_data)
+    data = read_start(path, TOP_BYTES)
+    size = path.stat().st_size
+    find = partial(guess_layout, hints=hints, is_data=is_data)
     if size < TOP_BYTES + _END_BYTES or is_workbook(data):
         return _first_table(path, read_bytes(path, LARGEST_TEXT_MB), find)
     with path.open("rb") as file:
-        # The first bytes say how the file is encoded, and a character may have four.
+        # The end is cut at a multiple of four bytes, the width of UTF-32. The first four bytes give the encoding.
         file.seek((size - _END_BYTES) // 4 * 4)
         last_lines = decode(path, data[:4] + file.read()).split("\n")[1:]
-    return _first_table(path, data, find, True, last_lines)
+    return _first_table(path, data, find, is_cut=True, last_lines=last_lines)
 
 
 def _first_table(
@@ -173,10 +185,12 @@ def _first_table(
     is_cut: bool = False,
     last_lines: Sequence[str] = (),
 ) -> InputTable | None:
+    """The first table whose layout `find` gives. If `data` `is_cut` short, `last_lines` replace its unfinished line."""
     if is_workbook(data):
         for sheet in read_sheets(path, data):
             if layout := find(sheet):
-                return _from_rows(path, layout, enumerate(sheet[layout.first_row :], layout.first_row + 1), True)
+                rows = enumerate(sheet[layout.first_row :], start=layout.first_row + 1)
+                return _from_rows(path, layout, rows, last_line_is_whole=True)
         return None
     check_rows(path, max(data.count(b"\n"), data.count(b"\r")))
     check_cells(path, max(data.count(separator) for separator in (b",", b";", b"\t")) // 2)
@@ -189,18 +203,21 @@ def _first_table(
 
 
 def _from_lines(path: Path, layout: TableLayout, lines: list[str]) -> InputTable:
-    first, separator, ended = layout.first_row, layout.separator, not lines[-1].strip()
+    first, separator, width = layout.first_row, layout.separator, len(layout.header)
+    last_line_is_whole = not lines[-1].strip()
     body = lines[first:]
     while body and not body[-1].strip():
         body.pop()
-    if (cells := _plain_cells(path, body, separator, len(layout.header))) is not None:
+    cells = _plain_cells(path, body, separator, width)
+    if cells is not None:
         numbers = range(first + 1, first + 1 + len(body))
-        return InputTable(path, _Columns(path, layout.header, cells), numbers, {}, separator == ";")
+        return InputTable(path, _Columns(path, layout.header, cells), numbers, decimal_comma=separator == ";")
+    rows: Iterable[tuple[int, list[str]]]
     if separator == " ":
-        return _from_rows(
-            path, layout, enumerate((_words(line, len(layout.header)) for line in body), first + 1), ended
-        )
-    return _from_rows(path, layout, _quoted(path, body, separator, first), ended)
+        rows = enumerate((_words(line, width) for line in body), start=first + 1)
+    else:
+        rows = _csv_rows(path, body, separator, first)
+    return _from_rows(path, layout, rows, last_line_is_whole)
 
 
 def _words(line: str, width: int) -> list[str]:
@@ -210,22 +227,27 @@ def _words(line: str, width: int) -> list[str]:
 
 
 def _plain_cells(path: Path, body: list[str], separator: str, width: int) -> list[str] | None:
-    """The quick way, for rows that are all whole and hold no quotes or comments."""
+    """All cells in one list, by a quick way. None if a row is blank or not whole, or there are quotes or comments."""
     text = separator.join(body)
+    # Looking for one character is quicker than for several, so that comes first.
     if separator == " " or any(mark[0] in text and mark in text for mark in ('"', *_COMMENT)):
         return None
     if separator == WHOLE_LINE:
         return body if all(map(str.strip, body)) else None
-    if not all(map(str.strip, body, repeat(separator + " \t\xa0"))):
+    every_row_is_filled = all(map(str.strip, body, repeat(separator + " \t\xa0")))
+    if not every_row_is_filled:
         return None
     check_cells(path, len(body) * width)
-    return text.split(separator) if set(map(str.count, body, repeat(separator))) == {width - 1} else None
+    separators_in_a_row = set(map(str.count, body, repeat(separator)))
+    return text.split(separator) if separators_in_a_row == {width - 1} else None
 
 
-def _quoted(path: Path, body: list[str], separator: str, first: int) -> Iterator[tuple[int, list[str]]]:
-    """Rows with their lines. A quote that is never closed swallows the blank line that is added at the end."""
+def _csv_rows(path: Path, body: list[str], separator: str, first: int) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line number and cells, with quotes understood."""
+    # A blank line is added at the end. It gives an empty last row, unless a quote that is never closed swallows it.
     reader = csv.reader((f"{line}\n" for line in (*body, "")), delimiter=separator, skipinitialspace=True)
-    at, row = first + 1, []
+    at = first + 1
+    row = []
     try:
         for row in reader:
             if reader.line_num > len(body):
@@ -238,8 +260,11 @@ def _quoted(path: Path, body: list[str], separator: str, first: int) -> Iterator
         raise InputError(path, f"a quote on line {at} is never closed, or its cell is too long", "Correct that line")
 
 
-def _from_rows(path: Path, layout: TableLayout, rows: Iterable[tuple[int, list[str]]], ended: bool) -> InputTable:
-    width, widths = len(layout.header), []
+def _from_rows(
+    path: Path, layout: TableLayout, rows: Iterable[tuple[int, list[str]]], last_line_is_whole: bool
+) -> InputTable:
+    width = len(layout.header)
+    widths = []
     cells: list[str] = []
     lines: list[int] = []
     broken = {}
@@ -253,6 +278,6 @@ def _from_rows(path: Path, layout: TableLayout, rows: Iterable[tuple[int, list[s
         lines.append(at)
         widths.append(len(row))
         check_cells(path, len(cells))
-    if not ended and len(widths) > 1 and widths[-1] < min(width, *widths[:-1]):
+    if not last_line_is_whole and len(widths) > 1 and widths[-1] < min(width, *widths[:-1]):
         broken[len(lines) - 1] = "is cut short, and so perhaps is the file"
-    return InputTable(path, _Columns(path, layout.header, cells), lines, broken, layout.separator == ";")
+    return InputTable(path, _Columns(path, layout.header, cells), lines, broken, decimal_comma=layout.separator == ";")

@@ -1,4 +1,4 @@
-"""Excel workbooks, told by their content, as rows of text."""
+"""Excel workbooks, recognised by their content, as rows of text."""
 
 import datetime
 import io
@@ -22,7 +22,8 @@ def is_workbook(data: bytes) -> bool:
 
 def read_sheets(path: Path, data: bytes) -> list[list[list[str]]]:
     """The rows of each sheet. Times are written as `HH:MM:SS`, after their date if they have one."""
-    sheets, cells = [], 0
+    sheets = []
+    cells = 0
     try:
         # openpyxl warns of every style and extension that it does not keep.
         with warnings.catch_warnings(action="ignore"):
@@ -30,7 +31,9 @@ def read_sheets(path: Path, data: bytes) -> list[list[list[str]]]:
                 rows = []
                 for row in sheet:
                     rows.append([_as_text(value) for value in row])
-                    check_cells(path, cells := cells + max(10, len(rows[-1])))
+                    # A short row counts as ten cells, so that the limit also bounds the number of rows.
+                    cells += max(10, len(rows[-1]))
+                    check_cells(path, cells)
                 sheets.append(rows)
     except InputError:
         raise

@@ -38,9 +38,10 @@ def decode(path: Path, data: bytes) -> str:
     if encoding := wide_encoding(data):
         text = data.decode(encoding, errors="replace")
     else:
-        # Byte by byte, since a file that was edited on two systems can hold both.
+        # Each byte that is not UTF-8 is read as Windows-1252, since a file edited on two systems can hold both.
         text = data.decode(errors="surrogateescape")
-        text = text if text.isascii() else _UNDECODED.sub(lambda byte: _WINDOWS_1252[byte[0]], text)
+        if not text.isascii():
+            text = _UNDECODED.sub(lambda byte: _WINDOWS_1252[byte[0]], text)
     # DOS ends a file with 0x1A, and a recorder that loses power leaves zeros.
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if not text or text.isspace():
@@ -57,6 +58,7 @@ def _has_control_characters(text: str) -> bool:
 
 
 def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the pattern of zero bytes shows it."""
     for encoding, marks in _MARKS.items():
         if data.startswith(marks):
             return encoding
