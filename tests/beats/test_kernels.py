@@ -91,7 +91,7 @@ def test_stretches_are_the_best_of_all_choices(seed):
     rng = np.random.default_rng(seed)
     evidence, cost = rng.normal(0.1, 1, 10), rng.uniform(0, 1.5, 11)
     best = max(product([0, 1], repeat=10), key=lambda own: evidence @ own - cost @ np.abs(np.diff([0, *own, 0])))
-    assert tuple(quality.stretches(evidence, cost)) == best
+    assert tuple(quality.best_stretches(evidence, cost)) == best
 
 
 def test_extremes(x):

@@ -17,8 +17,12 @@ STEP_MS = 1.0
 
 _LOWEST_FS, _HIGHEST_FS = 50, 50_000
 _SHORTEST_S = 2.0
-# Evidence, a tenth at most from each beat, that it takes to time the beats by their other side.
+# Two pieces of the scan may each claim a beat at their seam, so beats this close count as one.
+_SAME_BEAT_S = 0.1
+# Each beat gives a little evidence for timing by peaks or by troughs, and a switch between the two costs much more.
+_MAX_POLARITY_EVIDENCE = 0.1
 _POLARITY_COST = 3.0
+# A beat whose other side is this many times as large is timed by that side, whatever its neighbours do.
 _OPPOSITE_RATIO = 3.0
 
 
@@ -71,10 +75,9 @@ def detect(ecg: ArrayLike, fs: float) -> Detection:
     fs = _checked_rate(fs)
     lead = _checked_lead(ecg, fs)
     found = scan(lead, fs)
-    kept = quality.genuine(found)
+    kept = quality.genuine_beats(found)
     time = _r_peaks(found, kept).clip(0, (lead.size - 1) / fs)
-    # Two pieces of the scan may each claim a beat at their seam.
-    apart = np.diff(time, prepend=-np.inf) > 0.1
+    apart = np.diff(time, prepend=-np.inf) > _SAME_BEAT_S
     unusable = quality.unusable_intervals(time[apart], found.centre[~kept], found)
     return Detection(time[apart], unusable, found.contrast[kept][apart], lead.size / fs)
 
@@ -86,14 +89,14 @@ def _r_peaks(found: Scan, kept: np.ndarray) -> np.ndarray:
     """
     if not kept.any():
         return np.empty(0)
-    (peak_time, trough_time), (peak, trough) = found.time.T, found.size.T
-    peak, trough = peak[kept], trough[kept]
-    upward = ((peak - trough) / (peak + trough)).clip(-0.1, 0.1)
+    peak_time, trough_time = found.time.T
+    peak, trough = found.size[kept].T
+    upward = ((peak - trough) / (peak + trough)).clip(-_MAX_POLARITY_EVIDENCE, _MAX_POLARITY_EVIDENCE)
     cost = np.full(upward.size + 1, _POLARITY_COST)
     cost[[0, -1]] = 0
     # Starting from the first beat's own side makes the result the same for the negated signal, even in a tie.
     side = 1 if upward[0] > 0 else -1
-    up = quality.stretches(side * upward, cost) == (side > 0)
+    up = quality.best_stretches(side * upward, cost) == (side > 0)
     up = (up | (peak > _OPPOSITE_RATIO * trough)) & (trough <= _OPPOSITE_RATIO * peak)
     return np.where(up, peak_time[kept], trough_time[kept])
 

@@ -1,4 +1,4 @@
-"""What ectopic beats leave of a night: its burden, the epochs that models cannot read, and its variability."""
+"""A night's burden of ectopic beats, the epochs with too many for the models, and whether they spoil its HRV."""
 
 import numpy as np
 from scipy import ndimage
@@ -7,15 +7,19 @@ from hypnobeat.beats.intervals import epoch_of
 from hypnobeat.beats.prematurity import timing_log_odds
 from hypnobeat.schema import Flag, Values
 
-# The models bridge a lone ectopic beat well, bigeminy and trigeminy less well, and couplets and runs badly, so these
-# count as so many beats. docs/beats.md has the trial with planted beats.
-_IN_A_PATTERN, _IN_A_RUN = 2, 3
-_CROWDED_SHARE, _CROWDED_EPOCHS = 0.2, 5
+# The models bridge a lone ectopic beat well, bigeminy and trigeminy less well, and couplets and runs badly, so a beat
+# among those weighs more. docs/beats.md has the trial with planted beats.
+_WEIGHT_IN_A_PATTERN = 2
+_WEIGHT_IN_A_RUN = 3
+_CROWDED_SHARE = 0.2
+_CROWDED_EPOCHS = 5
 
-# With less left, the sinus beats no longer stand for the night. Trigeminy leaves intervals, but no step between two.
-_MIN_SINUS_SHARE, _MIN_STEP_SHARE = 0.2, 0.05
-# A beat with these log odds, about 1 in 8, is kept but in doubt.
-_DOUBTFUL = -2.0
+# If a smaller share of the intervals is left, the sinus beats no longer stand for the night.
+_MIN_SINUS_SHARE = 0.2
+# Trigeminy leaves enough sinus intervals but never two in a row, so successive differences have a limit of their own.
+_MIN_STEP_SHARE = 0.05
+# A beat with log odds over these, about 1 in 8, is kept but in doubt.
+_DOUBTFUL_LOG_ODDS = -2.0
 # The beats in doubt may raise RMSSD by this factor at most.
 _MAX_INFLATION = 1.3
 
@@ -38,10 +42,10 @@ def ectopic_load(night: Values, timing_odds: np.ndarray | None = None) -> np.nda
     """
     epochs = int(night["n_epochs"])
     epoch = _epoch_of(night["beat_time"], epochs)
-    ectopic = np.flatnonzero(_odds(night, timing_odds) > 0)
+    ectopic = np.flatnonzero(_timing_odds(night, timing_odds) > 0)
     gaps = np.diff(ectopic, prepend=-np.inf, append=np.inf)
     beats_to_nearest = np.minimum(gaps[:-1], gaps[1:])
-    weight = np.select([beats_to_nearest == 1, beats_to_nearest <= 3], [_IN_A_RUN, _IN_A_PATTERN], 1)
+    weight = np.select([beats_to_nearest == 1, beats_to_nearest <= 3], [_WEIGHT_IN_A_RUN, _WEIGHT_IN_A_PATTERN], 1)
     around = np.ones(_CROWDED_EPOCHS)
     load = ndimage.convolve1d(np.bincount(epoch[ectopic], weight, epochs), around, mode="constant")
     beats = ndimage.convolve1d(np.bincount(epoch, minlength=epochs), around, mode="constant")
@@ -54,15 +58,16 @@ def hrv_problem(night: Values, used_epochs: np.ndarray, timing_odds: np.ndarray 
     used = used_epochs[_epoch_of(night["beat_time"], used_epochs.size)]
     accepted = used & (flag == Flag.ACCEPTED)
     beside_ectopic = (flag == Flag.ECTOPIC) | (flag == Flag.AFTER_ECTOPIC)
-    sinus_or_not = accepted | (used & (beside_ectopic | (flag == Flag.MARKED_ABNORMAL)))
-    sinus, total = np.count_nonzero(accepted), np.count_nonzero(sinus_or_not)
+    sinus_or_ectopic = accepted | (used & (beside_ectopic | (flag == Flag.MARKED_ABNORMAL)))
+    sinus = np.count_nonzero(accepted)
+    total = np.count_nonzero(sinus_or_ectopic)
     if sinus < _MIN_SINUS_SHARE * total:
         return f"ectopic beats leave only {sinus / total:.0%} of its intervals between two sinus beats"
-    if _steps(rr, accepted).size < _MIN_STEP_SHARE * _steps(rr, sinus_or_not).size:
+    if _steps(rr, accepted).size < _MIN_STEP_SHARE * _steps(rr, sinus_or_ectopic).size:
         return "ectopic beats are so frequent that it hardly ever has three sinus beats in a row"
 
-    odds = _odds(night, timing_odds)
-    doubtful = odds > _DOUBTFUL
+    odds = _timing_odds(night, timing_odds)
+    doubtful = odds > _DOUBTFUL_LOG_ODDS
     sure = accepted & ~doubtful & ~np.roll(doubtful, 1)
     if _rmssd(rr, accepted) <= _MAX_INFLATION * _rmssd(rr, sure):
         return ""
@@ -77,8 +82,8 @@ def hrv_problem(night: Values, used_epochs: np.ndarray, timing_odds: np.ndarray 
     return ""
 
 
-def _odds(night: Values, at_hand: np.ndarray | None) -> np.ndarray:
-    return timing_log_odds(night["rr"], night["rr_flag"]) if at_hand is None else at_hand
+def _timing_odds(night: Values, given: np.ndarray | None) -> np.ndarray:
+    return timing_log_odds(night["rr"], night["rr_flag"]) if given is None else given
 
 
 def _steps(rr: np.ndarray, kept: np.ndarray) -> np.ndarray:

@@ -30,9 +30,9 @@ class EpochHeart:
 
     @classmethod
     def of(cls, night: Values, timing_odds: np.ndarray | None = None) -> Self:
-        """`timing_odds` are the night's `timing_log_odds`, if they are at hand."""
+        """`timing_odds` are the night's `timing_log_odds`, if the caller has computed them already."""
         rhythm = epoch_rhythm(night, timing_odds) if has_beats(night) else repeated_epochs(night)
-        return cls(epoch_pulse(night)[0], rhythm, measuring_step(night))
+        return cls(epoch_pulse(night).bpm, rhythm, measuring_step(night))
 
     def __getitem__(self, epochs: slice | np.ndarray) -> "EpochHeart":
         return EpochHeart(self.bpm[epochs], self.rhythm[epochs], self.step_s)
@@ -56,7 +56,8 @@ class EpochHeart:
     @property
     def masked_cause(self) -> str:
         """The commonest reason for which epochs are masked, in words. Some epoch must be masked."""
-        return RHYTHM_WORDS[Rhythm(int(np.bincount(self.rhythm[self.masked]).argmax()))]
+        commonest = np.bincount(self.rhythm[self.masked]).argmax()
+        return RHYTHM_WORDS[Rhythm(int(commonest))]
 
     @property
     def irregular_share(self) -> float:

@@ -10,14 +10,15 @@ from scipy import ndimage
 from hypnobeat.beats.networks import networks
 from hypnobeat.schema import EPOCH_S
 
-# An epoch is judged by a short run of intervals, which places a bout, and a long one, which is sure of it.
+# An epoch is judged by a short run of intervals, which finds a bout's ends, and by a long one, which is more reliable.
 _SHORT_RUN, _LONG_RUN = 32, 96
 _MIN_INTERVALS = 8
 _LAGS = 8
 # Changes under this share of an interval are lost in the sampling grid, and must not count as order.
 _JITTER = 0.005
 # Each epoch's log odds are averaged with its neighbours'. The limit lets no single epoch overrule both of them.
-_NEIGHBOURHOOD, _LIMIT = (1.0, 2.0, 3.0, 2.0, 1.0), 4.0
+_NEIGHBOUR_WEIGHTS = (1.0, 2.0, 3.0, 2.0, 1.0)
+_MAX_LOG_ODDS = 4.0
 
 
 def fibrillation_log_odds(time: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
@@ -26,9 +27,10 @@ def fibrillation_log_odds(time: np.ndarray, rr: np.ndarray, epochs: int) -> np.n
     judged, features = fibrillation_features(time, rr, epochs)
     if judged.size:
         evidence, weight = np.zeros(epochs), np.zeros(epochs)
-        evidence[judged] = networks()["fibrillation"].log_odds(features).clip(-_LIMIT, _LIMIT)
+        evidence[judged] = networks()["fibrillation"].log_odds(features).clip(-_MAX_LOG_ODDS, _MAX_LOG_ODDS)
         weight[judged] = 1
-        evidence, weight = (ndimage.convolve1d(own, _NEIGHBOURHOOD, mode="constant") for own in (evidence, weight))
+        evidence = ndimage.convolve1d(evidence, _NEIGHBOUR_WEIGHTS, mode="constant")
+        weight = ndimage.convolve1d(weight, _NEIGHBOUR_WEIGHTS, mode="constant")
         odds[judged] = evidence[judged] / weight[judged]
     return odds
 
@@ -41,7 +43,8 @@ def fibrillation_features(time: np.ndarray, rr: np.ndarray, epochs: int) -> tupl
         return judged[:0], np.empty((0, 0))
     x = np.log(rr / 1000).astype(np.float32)
     middle = (bounds[judged] + bounds[judged + 1]) // 2
-    sums, columns = np.logaddexp(x[1:], x[:-1]), []
+    sums = np.logaddexp(x[1:], x[:-1])
+    columns = []
     for length in (_SHORT_RUN, min(_LONG_RUN, x.size)):
         first = (middle - length // 2).clip(0, x.size - length)
         columns += _disorder(sliding_window_view(x, length)[first], sliding_window_view(sums, length - 1)[first])
@@ -54,7 +57,8 @@ def _disorder(runs: np.ndarray, sums: np.ndarray) -> list[np.ndarray]:
     `sums` are the logarithms of the sums of neighbouring intervals.
     """
     levels = _quantiles(runs, (0.05, 0.25, 0.5, 0.75, 0.95))
-    median, spread = levels[:, 2:3], levels[:, 3:4] - levels[:, 1:2] + _JITTER
+    _, lower_quartile, median, upper_quartile, _ = np.hsplit(levels, 5)
+    spread = upper_quartile - lower_quartile + _JITTER
     changes = [_quantiles(np.abs(runs[:, lag:] - runs[:, :-lag]), (0.25, 0.5, 0.8)) for lag in range(1, _LAGS + 1)]
     # Between ectopic beats the sinus rhythm shows as three like intervals in a row, or as like sums of two.
     steps = np.abs(np.diff(runs))
@@ -62,7 +66,8 @@ def _disorder(runs: np.ndarray, sums: np.ndarray) -> list[np.ndarray]:
     sum_changes = _quantiles(np.abs(sums[:, 2:] - sums[:, :-2]), (0.25, 0.5))
     bends = _quantiles(np.abs(np.diff(runs, 2)), (0.25, 0.5))
     # Sinus intervals crowd together, however many ectopic beats lie among them.
-    ordered, third = np.sort(runs), runs.shape[1] // 3
+    ordered = np.sort(runs)
+    third = runs.shape[1] // 3
     crowd = (ordered[:, third:] - ordered[:, :-third]).min(axis=1, keepdims=True)
     sizes = np.hstack([*changes[:3], np.min(changes[3:], axis=0), calm, sum_changes, bends, crowd, np.diff(levels)])
 

@@ -17,7 +17,8 @@ def given_series(name: str, given: Any) -> np.ndarray:
 def given_beats(times: Any, name: str = "beat_times", *, allow_too_few: bool = False) -> Beats:
     """Trailing NaN is padding. `name` is what an error calls the times."""
     time = given_series(name, times)
-    time = time[: np.flatnonzero(~np.isnan(time)).max(initial=-1) + 1]
+    last_beat = np.flatnonzero(~np.isnan(time)).max(initial=-1)
+    time = time[: last_beat + 1]
     if allow_too_few and time.size < 2:
         return Beats(time, "given")
     if problem := beat_time_problem(time):

@@ -4,6 +4,8 @@ import numpy as np
 
 # Above this many steps between the minimum and maximum value, histograms cost more than they save.
 _MAX_LEVELS = 32_000
+# A value counts as on the grid if it lies within this share of a step from a grid point.
+_GRID_TOLERANCE = 2e-6
 
 
 def grid_step(x: np.ndarray) -> float:
@@ -18,7 +20,7 @@ def grid_step(x: np.ndarray) -> float:
         if offsets[-1] * divisor > _MAX_LEVELS * smallest:
             break
         step = offsets[-1] / np.rint(offsets[-1] * divisor / smallest)
-        if np.abs(offsets / step - np.rint(offsets / step)).max() < 2e-6:
+        if np.abs(offsets / step - np.rint(offsets / step)).max() < _GRID_TOLERANCE:
             return float(step)
     return 0.0
 
@@ -28,7 +30,7 @@ def grid_levels(x: np.ndarray, step: float) -> np.ndarray:
 
 
 def grid_of_means(means: np.ndarray, step: float, count: int) -> tuple[np.ndarray, float]:
-    """The levels and the step of means of `count` values on a grid. As for those, a step of 0 means no grid."""
+    """The levels and the step of means of `count` values on a grid. A step of 0 means no grid."""
     step /= count
     if step == 0 or means.size == 0 or np.ptp(means) > _MAX_LEVELS * step:
         return np.empty(0, np.int16), 0.0

@@ -4,6 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from hypnobeat.beats.arrays import marked_runs
 from hypnobeat.schema import EPOCH_S, MAX_HR_STEP_S, Rhythm, Values
 
 COARSEST_STEP_S = 400.0
@@ -14,11 +15,16 @@ _LONGEST_PAUSE_S = 3600
 # A coarse device may miss one measurement without leaving a hole.
 _BRIDGED_STEPS = 2.25
 # A sleeping heart can hold one whole number for some minutes, but not for this long and this many samples.
-_FROZEN_S, _FROZEN_SAMPLES = 20 * 60, 12
+_FROZEN_S = 20 * 60
+_FROZEN_SAMPLES = 12
 # A stretch is filled in if it brings no more than a new value every 4 minutes, for three quarters of an hour.
-_FILLED_GAP_S, _FILLED_STRETCH_S = 240, 45 * 60
+_FILLED_GAP_S = 240
+_FILLED_STRETCH_S = 45 * 60
+# New values count as rarer than the samples only if their gap is this many times the samples' step.
+_FILLED_STEP_RATIO = 1.5
 # Values on a straight line stray from it by this much, if written with two decimals or as whole numbers.
-_DECIMALS_ERROR_BPM, _ROUNDING_ERROR_BPM = 0.021, 1.01
+_DECIMALS_ERROR_BPM = 0.021
+_ROUNDING_ERROR_BPM = 1.01
 _MIN_GAPS = 15
 
 
@@ -33,7 +39,7 @@ class Signal(IntEnum):
 
     @classmethod
     def of_step(cls, step_s: float) -> "Signal":
-        """From `measuring_step`."""
+        """The kind of signal that has this `measuring_step`."""
         return cls(int(np.searchsorted(_LONGEST_STEPS_S, step_s)))
 
 
@@ -55,7 +61,7 @@ def written_step(night: Values) -> float:
         return np.inf
     if (steps <= _LONGEST_PAUSE_S).any():
         steps = steps[steps <= _LONGEST_PAUSE_S]
-    # A few long holes are no step, though they may take up much of the time.
+    # The weights are capped, or a few long holes that take up much of the time would pass for the usual step.
     weights = np.minimum(steps, COARSEST_STEP_S)
     return float(np.quantile(steps, 0.5, weights=weights, method="inverted_cdf"))
 
@@ -68,7 +74,7 @@ def measuring_step(night: Values) -> float:
     step = written_step(night)
     filled_step = max(_shortest_usual_gap(time[_new_values(bpm)]), _shortest_usual_gap(_bends(time, bpm)))
     # A smooth heart rate in whole numbers also repeats itself, but never for over a minute as a rule.
-    if filled_step > max(MAX_HR_STEP_S, 1.5 * step):
+    if filled_step > max(MAX_HR_STEP_S, _FILLED_STEP_RATIO * step):
         return filled_step
     return step
 
@@ -90,9 +96,10 @@ def repeated_epochs(night: Values) -> np.ndarray:
         rhythm[int(start_s // EPOCH_S) : int(end_s // EPOCH_S) + 1] = code
 
     step = measuring_step(night)
-    if step < _FILLED_GAP_S / 1.5:
+    if step < _FILLED_GAP_S / _FILLED_STEP_RATIO:
         for start_s, end_s in _filled_stretches(time, bpm, longest_bridged_step(night)):
             mark(start_s, end_s, Rhythm.FILLED_IN)
+    # These are the first and the last sample of each run of equal values.
     firsts = np.flatnonzero(np.diff(bpm, prepend=np.nan) != 0)
     lasts = np.append(firsts[1:], bpm.size) - 1
     is_frozen = time[lasts] - time[firsts] >= max(_FROZEN_S, _FROZEN_SAMPLES * step)
@@ -110,8 +117,9 @@ def _new_values(bpm: np.ndarray) -> np.ndarray:
 
 def _bends(time: np.ndarray, bpm: np.ndarray) -> np.ndarray:
     """The times at which one sample a minute leaves a straight line by more than rounding explains."""
-    each_minute = np.unique((time - time[0]) // 60, return_index=True)[1]
-    return time[each_minute][1:-1][np.abs(np.diff(bpm[each_minute], 2)) > _ROUNDING_ERROR_BPM]
+    _, each_minute = np.unique((time - time[0]) // 60, return_index=True)
+    is_bend = np.abs(np.diff(bpm[each_minute], 2)) > _ROUNDING_ERROR_BPM
+    return time[each_minute][1:-1][is_bend]
 
 
 def _shortest_usual_gap(time: np.ndarray) -> float:
@@ -126,6 +134,5 @@ def _filled_stretches(time: np.ndarray, bpm: np.ndarray, longest_step: float) ->
     after_hole = np.diff(time, prepend=-np.inf) > longest_step
     new = np.flatnonzero(_new_values(bpm) | after_hole | np.roll(after_hole, -1))
     is_slow = (np.diff(time[new]) >= _FILLED_GAP_S) & ~after_hole[new[1:]]
-    edges = np.flatnonzero(np.diff(is_slow, prepend=False, append=False))
-    bounds = time[new[edges]].reshape(-1, 2)
+    bounds = time[new[marked_runs(is_slow)]]
     return [(start, end) for start, end in bounds.tolist() if end - start >= _FILLED_STRETCH_S]

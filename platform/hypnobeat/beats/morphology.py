@@ -6,18 +6,21 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
+from hypnobeat.beats.arrays import shifted
 from hypnobeat.beats.networks import networks
 from hypnobeat.beats.prematurity import timing_log_odds
 from hypnobeat.schema import Flag
 
 _WORKING_RATE = 100
-# Seconds from the R peak.
-_P_WAVE, _COMPLEX, _T_WAVE = (-0.26, -0.08), (-0.09, 0.12), (0.12, 0.32)
+# Each part of a beat starts and ends at these seconds from the R peak.
+_P_WAVE = (-0.26, -0.08)
+_QRS_COMPLEX = (-0.09, 0.12)
+_T_WAVE = (0.12, 0.32)
 _SMOOTHING_S = 0.009
 # Each block of beats has its own usual beat, since posture changes the shape.
-_BLOCK = 100
-# So many blocks are worked on together, which is about what a core's cache holds.
-_BATCH = 24
+_BEATS_PER_BLOCK = 100
+# A batch is about what a core's cache holds.
+_BLOCKS_PER_BATCH = 24
 _MIN_BEATS = 12
 _TINY = 1e-12
 
@@ -40,22 +43,22 @@ def shape_features(ecg: np.ndarray, fs: float, time: np.ndarray, unusable: np.nd
         batches.append(_departures(waves, seconds, timing[beats] < 0).reshape(beats.size, -1))
     shape = np.vstack(batches)
     rr[0] = rr[1]
-    level = ndimage.median_filter((rr + _shifted(rr, 1)) / 2, 11, mode="mirror")
-    intervals = [np.arcsinh(np.log(_shifted(rr, by) / level).clip(-1, 1) / 0.1) for by in (-1, 0, 1)]
-    timings = [_shifted(timing, by) / 4 for by in (-1, 0, 1)]
+    level = ndimage.median_filter((rr + shifted(rr, 1)) / 2, 11, mode="mirror")
+    intervals = [np.arcsinh(np.log(shifted(rr, by) / level).clip(-1, 1) / 0.1) for by in (-1, 0, 1)]
+    timings = [shifted(timing, by) / 4 for by in (-1, 0, 1)]
     # Noise disfigures a beat's neighbours too.
-    neighbours = [_shifted(shape[:, 0], by) for by in (-1, 1)]
+    neighbours = [shifted(shape[:, 0], by) for by in (-1, 1)]
     return np.column_stack([shape, *neighbours, *intervals, *timings])
 
 
 def _batches(beats: int) -> Iterator[np.ndarray]:
     """The beats' numbers, with a row for each block. The first blocks take one more each, to use up the remainder."""
-    blocks = max(1, beats // _BLOCK)
-    size, longer = divmod(beats, blocks)
-    first, rest = np.split(np.arange(beats), [longer * (size + 1)])
+    blocks = max(1, beats // _BEATS_PER_BLOCK)
+    size, longer_blocks = divmod(beats, blocks)
+    first, rest = np.split(np.arange(beats), [longer_blocks * (size + 1)])
     for alike in (first.reshape(-1, size + 1), rest.reshape(-1, size)):
-        for start in range(0, len(alike), _BATCH):
-            yield alike[start : start + _BATCH]
+        for start in range(0, len(alike), _BLOCKS_PER_BATCH):
+            yield alike[start : start + _BLOCKS_PER_BATCH]
 
 
 def _smoothing(fs: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -92,26 +95,30 @@ def _waveforms(ecg: np.ndarray, peaks: np.ndarray, offsets: np.ndarray, smoothin
 
 def _departures(waves: np.ndarray, seconds: np.ndarray, on_time: np.ndarray) -> np.ndarray:
     """How each beat departs from the median of those in its block that came on time, by block, beat and feature."""
+    # In a block where no beat came on time, all of them count.
     on_time = (on_time | ~on_time.any(axis=1, keepdims=True))[:, None]
 
     def part(span: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
-        own = waves[:, np.searchsorted(seconds, span[0]) : np.searchsorted(seconds, span[1], side="right")]
-        own = own - own.mean(axis=1, keepdims=True)
-        return own, _median_of(own, on_time)
+        """This part of each beat less its mean, and the same part of the usual beat."""
+        first = np.searchsorted(seconds, span[0])
+        end = np.searchsorted(seconds, span[1], side="right")
+        samples = waves[:, first:end]
+        centred = samples - samples.mean(axis=1, keepdims=True)
+        return centred, _median_of(centred, on_time)
 
     def against_usual(distance: np.ndarray) -> np.ndarray:
         return np.log(distance / _median_of(distance, on_time))
 
-    qrs, usual = part(_COMPLEX)
-    size, usual_size = _size(qrs), _size(usual)
+    qrs, usual = part(_QRS_COMPLEX)
+    size, usual_size = _rms(qrs), _rms(usual)
     # The small constants keep a very clean signal's trifling differences from counting as large.
     unlikeness = 1.005 - (qrs * usual).mean(axis=1, keepdims=True) / size / usual_size
-    distance = _size(qrs - usual) / usual_size + 0.05
-    sharpness = _size(np.diff(qrs, axis=1)) / size * usual_size / _size(np.diff(usual, axis=1))
-    to_next = _size(np.diff(qrs, axis=2)) / usual_size + 0.05
+    distance = _rms(qrs - usual) / usual_size + 0.05
+    sharpness = _rms(np.diff(qrs, axis=1)) / size * usual_size / _rms(np.diff(usual, axis=1))
+    to_next = _rms(np.diff(qrs, axis=2)) / usual_size + 0.05
     to_next = np.pad(to_next, ((0, 0), (0, 0), (1, 1)), constant_values=np.inf)
     nearest = np.minimum(to_next[..., :-1], to_next[..., 1:])
-    waves_apart = [_size(own - median) / usual_size + 0.02 for own, median in (part(_P_WAVE), part(_T_WAVE))]
+    p_and_t_distances = [_rms(wave - median) / usual_size + 0.02 for wave, median in (part(_P_WAVE), part(_T_WAVE))]
     features = [
         against_usual(distance),
         np.log(distance) + 1,
@@ -120,7 +127,7 @@ def _departures(waves: np.ndarray, seconds: np.ndarray, on_time: np.ndarray) -> 
         2 * np.log(size / usual_size),
         4 * np.log(sharpness),
         against_usual(nearest),
-        *(against_usual(apart) for apart in waves_apart),
+        *(against_usual(wave_distance) for wave_distance in p_and_t_distances),
     ]
     return np.concatenate(features, axis=1).transpose(0, 2, 1).clip(-4, 4)
 
@@ -132,11 +139,6 @@ def _median_of(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     return (np.take_along_axis(ordered, (count - 1) // 2, -1) + np.take_along_axis(ordered, count // 2, -1)) / 2
 
 
-def _size(waves: np.ndarray) -> np.ndarray:
+def _rms(waves: np.ndarray) -> np.ndarray:
     """The root mean square over time."""
     return np.sqrt(np.einsum("btn,btn->bn", waves, waves)[:, None] / waves.shape[1]) + _TINY
-
-
-def _shifted(values: np.ndarray, by: int) -> np.ndarray:
-    """Each element's value `by` places later. The ends repeat."""
-    return values[(np.arange(values.size) + by).clip(0, values.size - 1)]

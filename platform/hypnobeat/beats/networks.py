@@ -18,9 +18,10 @@ class Network:
 
     def log_odds(self, features: np.ndarray) -> np.ndarray:
         values = features.astype(np.float32)
-        for layer in self.layers[:-1]:
+        *hidden, output = self.layers
+        for layer in hidden:
             values = np.maximum(0, values @ layer[:-1] + layer[-1])
-        return (values @ self.layers[-1][:-1] + self.layers[-1][-1])[:, 0]
+        return (values @ output[:-1] + output[-1])[:, 0]
 
 
 @cache
@@ -29,10 +30,14 @@ def networks() -> dict[str, Network]:
     layers: dict[str, list[np.ndarray]] = {}
     with np.load(WEIGHTS) as stored:
         for key in sorted(stored):
-            layers.setdefault(key.partition(".")[0], []).append(stored[key])
-    return {name: Network(tuple(own)) for name, own in layers.items()}
+            name, _, _depth = key.partition(".")
+            layers.setdefault(name, []).append(stored[key])
+    return {name: Network(tuple(matrices)) for name, matrices in layers.items()}
 
 
 def save_networks(fitted: Mapping[str, Network]) -> None:
-    layers = {f"{name}.{depth}": layer for name, own in fitted.items() for depth, layer in enumerate(own.layers)}
+    layers = {}
+    for name, network in fitted.items():
+        for depth, layer in enumerate(network.layers):
+            layers[f"{name}.{depth}"] = layer
     np.savez_compressed(WEIGHTS, allow_pickle=False, **layers)

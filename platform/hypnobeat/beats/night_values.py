@@ -24,15 +24,23 @@ if TYPE_CHECKING:
 
 # Raised when a change in this module would store the same Night differently.
 VERSION = 1
-_DEAD_BELOW = 0.5
+# If less than this share of an ECG is usable, its spare channels are tried. One must be this much better to be used.
+_MIN_USABLE_SHARE = 0.5
+_BETTER_LEAD_RATIO = 1.2
+# Faint peaks count as beats only if they are fairly regular. The beats of fibrillation are irregular but not faint.
 _FAINT_CONTRAST = 7.0
+_LARGEST_CHANGE_IF_FAINT = 0.2
 
-_OURS = (*schema.NIGHT_SUMMARY, *schema.NIGHT_SERIES)
-_RESERVED = {"record", "cohort", "complete", "night", *(v.name for v in _OURS), *(v.dim for v in _OURS)}
+_VARIABLES = (*schema.NIGHT_SUMMARY, *schema.NIGHT_SERIES)
+_RESERVED_NAMES = {
+    *("record", "cohort", "complete", "night"),
+    *(variable.name for variable in _VARIABLES),
+    *(variable.dim for variable in _VARIABLES),
+}
 
 
 def night_values(record: str, night: Night, attributes: Attributes, cleaning: Cleaning) -> dict[str, Any]:
-    """Values for `schema.NIGHT_VARIABLES`. `attributes` go before the night's own, apart from its start."""
+    """Values for `schema.NIGHT_VARIABLES`. `attributes` overrule the night's own, except its `start_clock`."""
     if isinstance(night.heart, Ecg):
         night = with_beats_detected(night, night.heart)
     heart, events = night.heart, night.events
@@ -45,42 +53,43 @@ def night_values(record: str, night: Night, attributes: Attributes, cleaning: Cl
     apnea = None if night.apnea is None else _to_length(night.apnea, math.ceil(duration / 60), -1)
     quality = None if night.signal_quality is None else _to_length(night.signal_quality, epochs, np.nan)
     if isinstance(heart, Beats):
-        of_heart = _of_beats(heart, cleaning, duration, epochs)
+        heart_values = _beat_values(heart, cleaning, duration, epochs)
     else:
-        of_heart = _of_heart_rate(heart, duration, epochs)
+        heart_values = _heart_rate_values(heart, duration, epochs)
     return {
         "subject": record,
         "simulated": 0,
         **_storable(night.attributes),
         **_storable(attributes),
         **_storable({"start_clock": night.attributes.get("start_clock")}),
-        "reading_warning": _warning(night),
+        "reading_warning": _reading_warning(night),
         "duration": duration,
         "n_epochs": epochs,
         "n_staged": np.count_nonzero(stage >= 0),
         "n_apnea_scored": 0 if apnea is None else np.count_nonzero(apnea >= 0),
         "n_events": events.onset.size if events else -1,
         "night_quality": None if quality is None else float(np.nanmean(quality)),
-        **of_heart,
-        "irregular_share": irregular_share(of_heart["irregular"]),
+        **heart_values,
+        "irregular_share": irregular_share(heart_values["irregular"]),
         "stage": stage,
         "stage_rk": scored,
         "device_stage": None if night.device_stages is None else _to_length(night.device_stages, epochs, -1),
         "signal_quality": quality,
         "apnea": apnea,
-        "event_onset": events and events.onset,
-        "event_duration": events and events.duration,
-        "event_kind": events and events.kind,
+        "event_onset": events.onset if events else None,
+        "event_duration": events.duration if events else None,
+        "event_kind": events.kind if events else None,
     }
 
 
-def _of_beats(beats: Beats, cleaning: Cleaning, duration: float, epochs: int) -> dict[str, Any]:
+def _beat_values(beats: Beats, cleaning: Cleaning, duration: float, epochs: int) -> dict[str, Any]:
     rr, flag = measured_intervals(beats)
     ectopic = premature_beats(rr, flag) if beats.ectopic is None else beats.ectopic
     flag = flag_intervals(rr, flag, cleaning, ectopic)
     series = {"beat_time": beats.time, "rr": rr, "rr_flag": flag}
     irregular = irregular_epochs(series | {"n_epochs": epochs})
-    measured, accepted = flag != Flag.NO_INTERVAL, flag == Flag.ACCEPTED
+    measured = flag != Flag.NO_INTERVAL
+    accepted = flag == Flag.ACCEPTED
     return {
         "n_beats": beats.time.size,
         "rejected_share": 1 - accepted.sum() / measured.sum() if measured.any() else None,
@@ -94,7 +103,7 @@ def _of_beats(beats: Beats, cleaning: Cleaning, duration: float, epochs: int) ->
     }
 
 
-def _of_heart_rate(rate: HeartRate, duration: float, epochs: int) -> dict[str, Any]:
+def _heart_rate_values(rate: HeartRate, duration: float, epochs: int) -> dict[str, Any]:
     """No beats are invented, so no beat-to-beat measure can be taken of such a night."""
     steps = np.diff(rate.time)
     return {
@@ -112,19 +121,25 @@ def _of_heart_rate(rate: HeartRate, duration: float, epochs: int) -> dict[str, A
 
 
 def with_beats_detected(night: Night, ecg: Ecg) -> Night:
-    """A channel that is dead for most of the night gives way to a better one."""
-    from hypnobeat.beats import detection  # which loads numba, and other nights need none
+    """The night with beats in place of its ECG. A channel that is mostly unusable gives way to a better one."""
+    # The detector loads numba, which nights without an ECG do not need.
+    from hypnobeat.beats import detection
 
     remedy = "Check that the channel is an ECG, or name another with --channel"
+    lead = ecg
+    account = ecg.account
     try:
-        lead, found, account = ecg, detection.detect(ecg.signal, ecg.fs), ecg.account
+        found = detection.detect(ecg.signal, ecg.fs)
         for label, read in ecg.spares.items():
-            if _usable_share(found) < _DEAD_BELOW:
-                spare = read()
-                if _usable_share(other := detection.detect(spare.signal, spare.fs)) > 1.2 * _usable_share(found):
-                    warning = f"its first ECG channel is mostly flat or noise, so '{label}' was used"
-                    lead, found = spare, other
-                    account = ecg.account.joined(Account(used={label: "the ECG"}, warnings=[warning]))
+            if _usable_share(found) >= _MIN_USABLE_SHARE:
+                break
+            spare = read()
+            found_in_spare = detection.detect(spare.signal, spare.fs)
+            if _usable_share(found_in_spare) > _BETTER_LEAD_RATIO * _usable_share(found):
+                lead = spare
+                found = found_in_spare
+                warning = f"its first ECG channel is mostly flat or noise, so '{label}' was used"
+                account = ecg.account.joined(Account(used={label: "the ECG"}, warnings=[warning]))
     except ValueError as error:
         raise InputError(ecg.path, str(error), remedy) from None
     if not _usable_share(found):
@@ -144,12 +159,15 @@ def with_beats_detected(night: Night, ecg: Ecg) -> Night:
 
 def _usable_share(found: "Detection") -> float:
     steps = np.diff(found.time)[~found.unusable[1:]]
-    # Peaks that hardly stand out must keep time to count as beats. Fibrillation's stand out well.
-    is_faint = steps.size and np.median(found.contrast) < _FAINT_CONTRAST
-    return 0.0 if is_noise(steps) or (is_faint and is_noise(steps, 0.2)) else float(steps.sum() / found.duration)
+    if is_noise(steps):
+        return 0.0
+    is_faint = steps.size > 0 and np.median(found.contrast) < _FAINT_CONTRAST
+    if is_faint and is_noise(steps, _LARGEST_CHANGE_IF_FAINT):
+        return 0.0
+    return float(steps.sum() / found.duration)
 
 
-def _warning(night: Night) -> str | None:
+def _reading_warning(night: Night) -> str | None:
     texts = [f"{path.name}: {text}" for path, account in night.accounts.items() for text in account.warnings]
     return "; ".join([*texts, *night.heart.account.warnings]) or None
 
@@ -163,10 +181,13 @@ def _storable(attributes: Attributes) -> dict[str, float | str]:
     declared = {variable.name: variable for variable in schema.ATTRIBUTES}
     storable: dict[str, float | str] = {}
     for given, value in attributes.items():
-        if value is None or value == "" or value != value:
+        is_nan = value != value
+        if value is None or value == "" or is_nan:
             continue
         name = schema.attribute_name(given)
         if name in declared:
             value = str(value) if declared[name].dtype == "str" else float(value)
-        storable[f"source_{name}" if not name or name in _RESERVED else name] = value
+        if not name or name in _RESERVED_NAMES:
+            name = f"source_{name}"
+        storable[name] = value
     return storable

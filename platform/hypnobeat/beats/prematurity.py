@@ -7,13 +7,14 @@ from scipy import ndimage
 from hypnobeat.beats.networks import networks
 from hypnobeat.schema import Flag
 
-# Log odds are kept within this, and a beat that is not early gets the lowest.
-_CERTAIN = 8.0
+# Log odds are clipped to this size, and a beat that is not early gets the lowest value.
+_MAX_LOG_ODDS = 8.0
 _PLAUSIBLE_MS = (200, 3000)
 _MIN_INTERVALS = 12
 # A beat is considered only if its interval is this much shorter than a neighbour or than the usual one.
 _LEAST_PREMATURITY = 0.07
-_NEIGHBOURS, _LONGEST_RUN = 6, 32
+_NEIGHBOURS = 6
+_LONGEST_RUN = 32
 _NEAR_SPAN, _USUAL_SPAN, _FAR_SPAN = 11, 61, 301
 # Steps under this share of an interval are lost in the sampling grid and a detector's jitter.
 _JITTER = 0.005
@@ -31,10 +32,10 @@ def premature_beats(rr: np.ndarray, flag: np.ndarray) -> np.ndarray:
 
 def timing_log_odds(rr: np.ndarray, flag: np.ndarray) -> np.ndarray:
     """For each beat, the log odds that it is ectopic, from the intervals around it."""
-    odds = np.full(rr.size, -_CERTAIN)
+    odds = np.full(rr.size, -_MAX_LOG_ODDS)
     beats, features = timing_features(rr, flag)
     if beats.size:
-        odds[beats] = networks()["timing"].log_odds(features).clip(-_CERTAIN, _CERTAIN)
+        odds[beats] = networks()["timing"].log_odds(features).clip(-_MAX_LOG_ODDS, _MAX_LOG_ODDS)
     return odds
 
 
@@ -55,9 +56,10 @@ def timing_features(rr: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray, np.nd
     early = np.flatnonzero(is_early & next_is_readable)
     near = _percentiles_at(early, pairs, (50,), _NEAR_SPAN)
 
-    # How far the rhythm moves of itself, so that a deep sinus arrhythmia is not taken for ectopy.
-    step, second_step = np.abs(x - before), np.abs(x - around[:, _NEIGHBOURS - 2])
-    unrest = _JITTER + np.column_stack(
+    # The network is told the rhythm's usual steps, so that it does not take a deep sinus arrhythmia for ectopy.
+    step = np.abs(x - before)
+    second_step = np.abs(x - around[:, _NEIGHBOURS - 2])
+    usual_steps = _JITTER + np.column_stack(
         [
             _percentiles_at(early, step, (25, 50, 80), _USUAL_SPAN),
             _moving_percentile(second_step, 50, _USUAL_SPAN)[early],
@@ -71,8 +73,8 @@ def timing_features(rr: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray, np.nd
     features = [
         np.arcsinh((levels - near) / 0.1),
         np.arcsinh(steps / 0.05) / 2,
-        np.arcsinh(steps / unrest[:, :1] / 3) / 2,
-        np.log(unrest / 0.03),
+        np.arcsinh(steps / usual_steps[:, :1] / 3) / 2,
+        np.log(usual_steps / 0.03),
         3 * near,
         _edge_of_run(x, early, -1),
         _edge_of_run(x, early, 1),
@@ -85,21 +87,28 @@ def _edge_of_run(x: np.ndarray, beats: np.ndarray, direction: int) -> np.ndarray
 
     A run of ectopic beats starts and stops within a beat, whereas an arousal speeds the heart up over several.
     """
-    own, following = x[beats], x.take(beats + direction, mode="clip")
-    longest, highest_step = own, np.full(beats.size, -np.inf)
-    # The step that lasts best so far: its distance, the longest interval before it, and how much of it lasts.
-    at, base, best = np.zeros(beats.size, np.int64), own.copy(), highest_step.copy()
+    own = x[beats]
+    following = x.take(beats + direction, mode="clip")
+    longest = own
+    highest_step = np.full(beats.size, -np.inf)
+    # The best step so far is the one of which most lasts. Its base is the longest interval before it.
+    best_distance = np.zeros(beats.size, np.int64)
+    best_base = own.copy()
+    best_lasting = np.full(beats.size, -np.inf)
     for distance in range(_LONGEST_RUN):
         beyond = x.take(beats + direction * (distance + 2), mode="clip")
         highest_step = np.maximum(highest_step, following - longest)
         # The interval of a missed beat is a step too, but the next one is short again.
         lasting = np.minimum(following, beyond) - longest
-        better = np.flatnonzero(lasting > best)
-        at[better], base[better], best[better] = distance, longest[better], lasting[better]
-        longest, following = np.maximum(longest, following), beyond
-    step = x.take(beats + direction * (at + 1), mode="clip") - base
-    heights = np.column_stack([highest_step, step, best, base - own])
-    return np.column_stack([np.arcsinh(heights / 0.1), np.log1p(at) / 2])
+        better = np.flatnonzero(lasting > best_lasting)
+        best_distance[better] = distance
+        best_base[better] = longest[better]
+        best_lasting[better] = lasting[better]
+        longest = np.maximum(longest, following)
+        following = beyond
+    best_step = x.take(beats + direction * (best_distance + 1), mode="clip") - best_base
+    heights = np.column_stack([highest_step, best_step, best_lasting, best_base - own])
+    return np.column_stack([np.arcsinh(heights / 0.1), np.log1p(best_distance) / 2])
 
 
 def _percentiles_at(beats: np.ndarray, x: np.ndarray, percents: tuple[int, ...], span: int) -> np.ndarray:

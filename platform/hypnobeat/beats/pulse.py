@@ -1,4 +1,6 @@
-"""What both kinds of night tell: how fast the heart beat, and when that is known."""
+"""The heart rate of a night, and where it is known, whether the night has beats or a heart rate alone."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,13 @@ from hypnobeat.schema import EPOCH_S, MAX_HR_STEP_S, Flag, Values, is_measured
 MIN_COVERAGE = 1 / 3
 """An epoch is usable if the heart was followed for this share of it."""
 _PLAUSIBLE_MS = (300, 2200)
+
+
+class EpochPulse(NamedTuple):
+    bpm: np.ndarray
+    """Each epoch's heart rate in beats a minute, or NaN if the epoch is not usable."""
+    coverage: np.ndarray
+    """The share of each epoch in which the heart was followed."""
 
 
 def has_beats(night: Values) -> bool:
@@ -27,21 +36,29 @@ def rate_each_second(night: Values, longest_step: float = MAX_HR_STEP_S) -> tupl
     seconds = np.arange(0.5, night["n_epochs"] * EPOCH_S)
     steps = np.diff(time, prepend=-np.inf, append=np.inf)
     seconds = seconds[steps[np.searchsorted(time, seconds)] <= longest_step]
-    return seconds, np.interp(seconds, time, 60_000 / bpm) if seconds.size else seconds
+    if not seconds.size:
+        return seconds, seconds
+    return seconds, np.interp(seconds, time, 60_000 / bpm)
 
 
-def epoch_pulse(night: Values, longest_step: float | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Each epoch's heart rate in beats a minute, NaN if it is not usable, and the share of it that is covered.
+def epoch_pulse(night: Values, longest_step: float | None = None) -> EpochPulse:
+    """Each epoch's heart rate and coverage.
 
     It does not depend on the cohort's cleaning, which would take an irregular rhythm for a broken recording.
     Heart rates that are further apart than `longest_step` leave a hole. By default that depends on the device's step.
     """
     if has_beats(night):
-        rr, kept = night["rr"], plausible_intervals(night)
-        time, seconds, beats = night["beat_time"][kept], rr[kept] / 1000, np.ones(kept.sum())
+        kept = plausible_intervals(night)
+        time = night["beat_time"][kept]
+        seconds = night["rr"][kept] / 1000
+        beats = np.ones(time.size)
     else:
         time, rr = rate_each_second(night, longest_step or longest_bridged_step(night))
-        seconds, beats = np.ones(time.size), 1000 / rr
-    epoch, epochs = epoch_of(time), night["n_epochs"]
-    covered, count = (np.bincount(epoch, weights, epochs)[:epochs] for weights in (seconds, beats))
-    return 60 * count / np.where(covered >= MIN_COVERAGE * EPOCH_S, covered, np.nan), np.minimum(1, covered / EPOCH_S)
+        seconds = np.ones(time.size)
+        beats = 1000 / rr
+    epoch = epoch_of(time)
+    epochs = night["n_epochs"]
+    covered_s = np.bincount(epoch, seconds, epochs)[:epochs]
+    beat_count = np.bincount(epoch, beats, epochs)[:epochs]
+    bpm = 60 * beat_count / np.where(covered_s >= MIN_COVERAGE * EPOCH_S, covered_s, np.nan)
+    return EpochPulse(bpm, np.minimum(1, covered_s / EPOCH_S))

@@ -16,7 +16,7 @@ def epoch_rhythm(night: Values, timing_odds: np.ndarray | None = None) -> np.nda
     """A `Rhythm` code for each epoch. It reads only the beats, so nights of any release and bare beat times will do."""
     epochs = int(night["n_epochs"])
     rhythm = np.full(epochs, Rhythm.UNKNOWN, np.int8)
-    time, rr = _readable(night)
+    time, rr = _readable_beats(night)
     if rr.size == 0:
         return rhythm
     epoch = epoch_of(time)
@@ -33,16 +33,17 @@ def epoch_rhythm(night: Values, timing_odds: np.ndarray | None = None) -> np.nda
 
 def irregular_epochs(night: Values) -> np.ndarray:
     """1 for fibrillation, 0 for any other rhythm, and -1 for an epoch with too few intervals to tell."""
-    odds = fibrillation_log_odds(*_readable(night), int(night["n_epochs"]))
+    odds = fibrillation_log_odds(*_readable_beats(night), int(night["n_epochs"]))
     return np.where(np.isnan(odds), -1, odds > 0).astype(np.int8)
 
 
 def irregular_share(flags: np.ndarray) -> float:
     """The share of irregular epochs among those that `irregular_epochs` could judge."""
-    return float(flags[flags >= 0].mean()) if (flags >= 0).any() else np.nan
+    judged = flags[flags >= 0]
+    return float(judged.mean()) if judged.size else np.nan
 
 
-def _readable(night: Values) -> tuple[np.ndarray, np.ndarray]:
+def _readable_beats(night: Values) -> tuple[np.ndarray, np.ndarray]:
     time, rr = night["beat_time"], night["rr"]
     kept = readable_intervals(rr, night["rr_flag"])
     kept = kept[time[kept] < night["n_epochs"] * EPOCH_S]

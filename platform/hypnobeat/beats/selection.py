@@ -13,19 +13,33 @@ from hypnobeat.jit import vector_kernel
 _BLOCK_S = 0.5
 _LANES = 64
 _LEVEL_SPAN_S = 13
-# In units of the signal's spread: an envelope under this is rounding error.
+# An envelope under this share of the signal's spread is rounding error.
 _SILENCE = 1e-5
 
 # The threshold joins a share of the level of the surrounding beats with a multiple of the floor between them.
-_LEVEL_SHARE, _FLOOR_MULTIPLE = 0.25, 2.3
+_LEVEL_SHARE = 0.25
+_FLOOR_MULTIPLE = 2.3
+# A peak under this share of the level is not considered at all.
 _LOWEST_SHARE = 0.08
-_CLEAR_GAIN, _GREATEST_GAIN = 0.5, 2.0
+_GREATEST_GAIN = 2.0
+# A peak is clearly a beat if it has this gain and this share of the level.
+_CLEAR_GAIN = 0.5
+_CLEAR_SHARE = 0.6
+_SHARPNESS_REACH_S = 0.05
 
 # Costs are in the unit of gains, the natural logarithm of height over threshold.
 _REFRACTORY_S = 0.2
-_HURRIED_S, _HURRIED_COST = 0.3, 2.0
-_T_WAVE_S, _T_WAVE_SHARPNESS, _T_WAVE_COST = 0.46, 0.65, 4.0
-_EARLY, _LATE, _SEARCH_BACK = 0.8, 1.2, 2.0
+# An interval has a cost if it is shorter than both this and the expected interval.
+_HURRIED_S = 0.3
+_HURRIED_COST = 2.0
+# A peak may be a T wave if it comes this soon after a beat, with under this share of that beat's sharpness.
+_T_WAVE_S = 0.46
+_T_WAVE_SHARPNESS = 0.65
+_T_WAVE_COST = 4.0
+# These three are multiples of the expected interval. An interval between the first two is on time.
+_EARLY = 0.8
+_LATE = 1.2
+_SEARCH_BACK = 2.0
 _GAP_COST = 0.7
 _SHORTEST_RR_S, _USUAL_RR_S, _LONGEST_RR_S = 0.25, 0.6, 2.0
 _RHYTHM_SPAN = 9
@@ -35,20 +49,24 @@ def select_beats(power: np.ndarray, shape: np.ndarray, rate: float, margin: int)
     """The beats' samples, `margin` or more from the ends, and their contrast: height over the floor around them."""
     block = round(_BLOCK_S * rate)
     top, floor = _tops_and_floors(power, block)
-    level, floor = _level(top), ndimage.uniform_filter1d(floor, 3) + _SILENCE
+    level = _level(top)
+    floor = ndimage.uniform_filter1d(floor, 3) + _SILENCE
     peak = _peaks(power, np.maximum(_LOWEST_SHARE * level, _SILENCE) ** 2, block, margin)
     if peak.size == 0:
         return peak, np.empty(0)
-    where = np.minimum(peak // block, top.size - 1)
-    time, height, level, floor = peak / rate, np.sqrt(power[peak]), level[where], floor[where]
+    time = peak / rate
+    height = np.sqrt(power[peak])
+    block_of_peak = np.minimum(peak // block, top.size - 1)
+    level, floor = level[block_of_peak], floor[block_of_peak]
     threshold = np.sqrt((_LEVEL_SHARE * level) ** 2 + (_FLOOR_MULTIPLE * floor) ** 2)
     gain = np.minimum(np.log(height / threshold), _GREATEST_GAIN)
-    sharpness = _sharpness(shape, peak, round(0.05 * rate)) / height
+    sharpness = _sharpness(shape, peak, round(_SHARPNESS_REACH_S * rate)) / height
     # In a clean signal an early peak is an early beat; the more noise, the more the rhythm counts.
     early_cost = np.minimum(0.7 + 11 * floor / level, 4.0)
 
     # A first chain, which trusts only the clearest peaks to show a racing heart, gives the rhythm for the second.
-    rr = _expected_rr(time, time[(gain > _CLEAR_GAIN) & (height > 0.6 * level)], _USUAL_RR_S)
+    is_clear = (gain > _CLEAR_GAIN) & (height > _CLEAR_SHARE * level)
+    rr = _expected_rr(time, time[is_clear], _USUAL_RR_S)
     draft = time[_best_chain(time, gain, sharpness, rr, 1.75 * early_cost, 0.0)]
     early_cost /= 1 + 8 * _irregularity(time, draft)
     chain = _best_chain(time, gain, sharpness, _expected_rr(time, draft, _LONGEST_RR_S), early_cost, _GAP_COST)
@@ -56,7 +74,7 @@ def select_beats(power: np.ndarray, shape: np.ndarray, rate: float, margin: int)
 
 
 def _expected_rr(time: np.ndarray, beats: np.ndarray, longest: float) -> np.ndarray:
-    """Taken over pairs of intervals, so that a short one and a long one in turn count as their mean."""
+    """The usual interval at each time. It is taken over pairs, so that a short and a long one count as their mean."""
     intervals = (beats[2:] - beats[:-2]) / 2
     if intervals.size <= _RHYTHM_SPAN // 2:
         return np.full(time.size, _USUAL_RR_S)
@@ -75,7 +93,7 @@ def _irregularity(time: np.ndarray, beats: np.ndarray) -> np.ndarray:
 
 def _level(top: np.ndarray) -> np.ndarray:
     """The height of the beats around each block. A median follows a jump at once, and ignores a burst."""
-    # A value for each second, from the two seconds around its start, which hold a beat even at 30 a minute.
+    # Each second gets the top of the two seconds around its start, which hold a beat even at 30 a minute.
     each_second = top[::2].copy()
     each_second[: top.size // 2] = np.maximum(top[:-1:2], top[1::2])
     each_second[1:] = np.maximum(each_second[1:], each_second[:-1])
@@ -88,8 +106,10 @@ def _level(top: np.ndarray) -> np.ndarray:
 def _tops_and_floors(power: np.ndarray, block: int) -> tuple[np.ndarray, np.ndarray]:
     """The envelope's maximum value in each block, and the mean of about its lowest third."""
     count = power.size // block
-    top, floor = np.zeros(count, np.float32), np.full(count, 1e30, np.float32)
-    tile, (total, below) = np.empty((block, _LANES), np.float32), np.zeros((2, _LANES), np.float32)
+    top = np.zeros(count, np.float32)
+    floor = np.full(count, 1e30, np.float32)
+    tile = np.empty((block, _LANES), np.float32)
+    total, below = np.zeros((2, _LANES), np.float32)
     _measure_blocks(power[: count * block].reshape(count, block), tile, total, below, top, floor)
     return top.astype(np.float64), floor.astype(np.float64)
 
@@ -100,7 +120,8 @@ def _measure_blocks(
 ) -> None:
     """Raises `top` and lowers `floor`. `tile` is room to work in, as are `total` and `count`, which start at 0."""
     for first in range(0, top.size, _LANES):
-        highest, limit, width = top[first:], floor[first:], min(_LANES, top.size - first)
+        highest, limit = top[first:], floor[first:]
+        width = min(_LANES, top.size - first)
         # Rows are samples and columns are blocks, so that each step below serves a vector of blocks.
         for b in range(width):
             for i in range(len(tile)):
@@ -109,6 +130,7 @@ def _measure_blocks(
             for b in range(width):
                 tile[i, b] = np.sqrt(tile[i, b])
                 highest[b] = max(highest[b], tile[i, b])
+        # Each round lowers the limit to the mean of the values under it.
         for _ in range(3):
             for i in range(len(tile)):
                 for b in range(width):
@@ -148,10 +170,14 @@ def _measure_bends(shape: np.ndarray, peak: np.ndarray, reach: int, sharpness: n
 def _best_chain(
     time: np.ndarray, gain: np.ndarray, sharpness: np.ndarray, rr: np.ndarray, early_cost: np.ndarray, gap_cost: float
 ) -> np.ndarray:
-    """Dynamic programming. Beyond `_SEARCH_BACK` times the expected `rr`, all gaps cost the same, so the work for
-    each peak is bounded."""
-    total, (previous, chain) = np.empty(time.size), np.empty((2, time.size), np.int64)
-    return chain[_link_peaks(time, gain, sharpness, rr, early_cost, gap_cost, total, previous, chain) :]
+    """The peaks with the best total of gains less costs, by dynamic programming.
+
+    Beyond `_SEARCH_BACK` times the expected `rr`, all gaps cost the same, so the work for each peak is bounded.
+    """
+    total = np.empty(time.size)
+    previous, chain = np.empty((2, time.size), np.int64)
+    first = _link_peaks(time, gain, sharpness, rr, early_cost, gap_cost, total, previous, chain)
+    return chain[first:]
 
 
 @vector_kernel
@@ -167,7 +193,9 @@ def _link_peaks(
     chain: np.ndarray,
 ) -> int:
     """Finds each peak's best `total` and `previous` peak. The best chain fills `chain` from the returned place on."""
-    near, best_far, far_total = 0, -1, 0.0
+    # The peaks before `near` lie beyond the search-back, so only the best of them is kept.
+    near = 0
+    best_far, far_total = -1, 0.0
     last, last_total = -1, -gap_cost
     for j in range(time.size):
         while time[j] - time[near] > _SEARCH_BACK * rr[j]:
@@ -187,12 +215,14 @@ def _link_peaks(
             cost += _T_WAVE_COST * bluntness * min(1.0, max(0.0, 10 * (_T_WAVE_S - interval)))
             if total[i] - cost > best_total:
                 best, best_total = i, total[i] - cost
-        total[j], previous[j] = best_total + gain[j], best
+        total[j] = best_total + gain[j]
+        previous[j] = best
         if total[j] > last_total:
             last, last_total = j, total[j]
 
     first = time.size
     while last >= 0:
         first -= 1
-        chain[first], last = last, previous[last]
+        chain[first] = last
+        last = previous[last]
     return first

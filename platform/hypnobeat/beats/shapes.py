@@ -4,14 +4,21 @@ import numpy as np
 
 from hypnobeat.jit import vector_kernel
 
-# How far from a beat's sample these kernels read.
+# These kernels read up to this far from a beat's sample.
 REACH_S = 0.25
 
 _PEAK_S = 0.07
 _COMPLEX_S = 0.12
 _NEIGHBOURS = 3
 _PLATEAU_S = 0.05
-_LEVEL_SWAY, _SAGGING_SWAY = 0.1, 0.45
+# A jump's steepest steps cover at least this share of the complex's range.
+_MIN_JUMP_SHARE = 0.6
+# Around a jump the signal sways by under this share of the rise, or by under the second share if its levels sag.
+_LEVEL_SWAY = 0.1
+_SAGGING_SWAY = 0.45
+# A complex whose range is under this many of its finest steps is the flicker of a converter's last bit.
+_FLICKER_STEPS = 2.5
+# Two edges mirror each other if they differ by under this share of the rise, and lie within this time.
 _MISMATCH = 0.12
 _HALF_PERIOD_S = 2.6
 
@@ -33,16 +40,19 @@ def _find_extremes(shape: np.ndarray, beat: np.ndarray, reach: int, position: np
         near = shape[first : beat[b] + reach + 2]
         for side in range(2):
             sign = np.float32(1 - 2 * side)
-            at, most = 0, sign * near[1]
+            at = 0
+            most = sign * near[1]
             for i in range(near.size - 2):
                 value = sign * near[i + 1]
                 at = i if value > most else at
                 most = max(most, value)
             rise, fall = most - sign * near[at], most - sign * near[at + 2]
             shift = 0.5 * (rise - fall) / (rise + fall) if rise > 0 and fall >= 0 else 0.0
-            position[b, side], size[b, side] = first + 1 + at + shift, max(np.float64(most), 1e-20)
+            position[b, side] = first + 1 + at + shift
+            size[b, side] = max(np.float64(most), 1e-20)
         # The earlier wins a tie, so that no later choice between the two depends on polarity.
-        size[b, 1 if position[b, 1] < position[b, 0] else 0] *= 1 + 1e-9
+        earlier_side = 1 if position[b, 1] < position[b, 0] else 0
+        size[b, earlier_side] *= 1 + 1e-9
 
 
 def likeness(shape: np.ndarray, centre: np.ndarray, rate: float) -> np.ndarray:
@@ -65,7 +75,8 @@ def _compare_complexes(shape: np.ndarray, centre: np.ndarray, reach: int, norm: 
                 norm[b] = np.sqrt(product) + 1e-20
             else:
                 cosine = product / (norm[b] * norm[b - back])
-                best[b], best[b - back] = max(best[b], cosine), max(best[b - back], cosine)
+                best[b] = max(best[b], cosine)
+                best[b - back] = max(best[b - back], cosine)
 
 
 def edges(signal: np.ndarray, beat: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
@@ -73,14 +84,17 @@ def edges(signal: np.ndarray, beat: np.ndarray, rate: float) -> tuple[np.ndarray
 
     A jump is a calibration wave's edge, an electrode's pop, or the flicker of a converter's last bit.
     """
-    reach, plateau, half_period = round(_COMPLEX_S * rate), round(_PLATEAU_S * rate), round(_HALF_PERIOD_S * rate)
-    at, measures = np.empty(beat.size, np.int64), np.empty((5, beat.size))
+    reach = round(_COMPLEX_S * rate)
+    plateau = round(_PLATEAU_S * rate)
+    half_period = round(_HALF_PERIOD_S * rate)
+    at = np.empty(beat.size, np.int64)
+    measures = np.empty((5, beat.size))
     _measure_steps(signal, beat, reach, plateau, at, measures)
     extent, drift, finest, rise, sway = measures
-    whole = rise > 0.6 * extent
-    jump = (whole & (sway < _LEVEL_SWAY * rise)) | (extent < 2.5 * finest)
+    is_steep = rise > _MIN_JUMP_SHARE * extent
+    jump = (is_steep & (sway < _LEVEL_SWAY * rise)) | (extent < _FLICKER_STEPS * finest)
     # An amplifier makes a square wave sag, much as a paced beat does; but only the wave has a mirror image.
-    sagging = np.flatnonzero(whole & ~jump & (sway < _SAGGING_SWAY * rise))
+    sagging = np.flatnonzero(is_steep & ~jump & (sway < _SAGGING_SWAY * rise))
     if sagging.size:
         _mark_mirrored(signal, at, sagging, reach, half_period, plateau, jump)
     return jump, drift / (extent + 1e-20)
@@ -94,12 +108,14 @@ def _measure_steps(
     steps around its steepest, and how far it strays before and after them."""
     for b in range(beat.size):
         near = signal[beat[b] - reach : beat[b] + reach + 1]
-        at, steepest, finest = 0, np.float32(0), np.float32(1e30)
+        at = 0
+        steepest, finest = np.float32(0), np.float32(1e30)
         low, high = near[0], near[0]
         for i in range(near.size - 1):
             step = abs(near[i + 1] - near[i])
             at = i if step > steepest else at
-            steepest, finest = max(steepest, step), min(finest, step if step > 0 else np.float32(1e30))
+            steepest = max(steepest, step)
+            finest = min(finest, step if step > 0 else np.float32(1e30))
             low, high = min(low, near[i + 1]), max(high, near[i + 1])
         at += beat[b] - reach
         before, after = signal[at - 1], signal[at + 2]
@@ -107,8 +123,12 @@ def _measure_steps(
         for i in range(plateau):
             sway_before = max(sway_before, abs(signal[np.uint64(at - 2 - i)] - before))
             sway_after = max(sway_after, abs(signal[np.uint64(at + 3 + i)] - after))
-        out[0, b], out[1, b], out[2, b] = high - low, abs(near[near.size - 1] - near[0]), finest
-        steepest_at[b], out[3, b], out[4, b] = at, abs(after - before), sway_before + sway_after
+        steepest_at[b] = at
+        out[0, b] = high - low
+        out[1, b] = abs(near[near.size - 1] - near[0])
+        out[2, b] = finest
+        out[3, b] = abs(after - before)
+        out[4, b] = sway_before + sway_after
 
 
 @vector_kernel
@@ -127,7 +147,8 @@ def _mark_mirrored(
         rise = signal[at + 2] - signal[at - 1]
         for other in range(max(at - half_period, reach), min(at + half_period, signal.size - reach)):
             if abs(signal[other + 2] - signal[other - 1] + rise) < _MISMATCH * abs(rise):
-                origin, most = signal[at - 1] + signal[other - 1], np.float32(0)
+                origin = signal[at - 1] + signal[other - 1]
+                most = np.float32(0)
                 for i in range(plateau + 1):
                     most = max(most, abs(signal[at - 1 - i] + signal[other - 1 - i] - origin))
                     most = max(most, abs(signal[at + 2 + i] + signal[other + 2 + i] - origin))

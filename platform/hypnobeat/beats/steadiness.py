@@ -9,9 +9,11 @@ from scipy import ndimage
 
 # Real hearts repeat an interval up to 16 times on a 10 ms grid.
 _MIN_REPEATS = 40
+_EQUAL_WITHIN_MS = 0.01
 # Rounding to whole ms leaves 0.3 to 0.5 ms around a line, and the steadiest real hearts 1 ms.
-_LINE_BEATS, _LINE_SCATTER_MS = 30, 0.6
-# A line slopes if its slope is so many standard errors from 0.
+_LINE_SCATTER_MS = 0.6
+_LINE_BEATS = 30
+# A line slopes if its slope is this many standard errors from 0.
 _SLOPE_ERRORS = 4
 _MADE_UP_SHARE = 0.5
 
@@ -20,28 +22,37 @@ _PACED_MS = (590, 1520)
 # A detector's jitter and its sampling grid scatter paced intervals by up to this standard deviation.
 _JITTER_MS = 12.0
 # An interval further than this share from the usual one belongs to an ectopic or a missed beat.
-_STRAY = 0.06
+_STRAY_SHARE = 0.06
 _MIN_INTERVALS = 8
-# A fixed rate: the epochs' means stay within 0.25 % for 15 minutes, besides what jitter adds.
-_FIXED_EPOCHS, _FIXED_RANGE = 31, 0.0025
-# A drifting rate: they stay within 2.5 % for an hour, and follow a smooth curve.
-_DRIFT_EPOCHS, _DRIFT_RANGE, _DRIFT_BEND = 121, 0.025, 0.0018
+# At a fixed rate, the epochs' means stay within 0.25 % for 15 minutes, besides what jitter adds.
+_FIXED_EPOCHS = 31
+_FIXED_RANGE = 0.0025
+# At a drifting rate, they stay within 2.5 % for an hour, and follow a smooth curve.
+_DRIFT_EPOCHS = 121
+_DRIFT_RANGE = 0.025
+_DRIFT_BEND = 0.0018
 
-# Demand pacing: runs of intervals lie at one value, the floor rate's, and next to none lie beyond it.
-_RUN, _MIN_RUNS = 12, 25
-_AT_FLOOR_MS, _RUN_AT_FLOOR_MS = 12, 2
-_MIN_EXACT_RUNS, _MAX_BEYOND_FLOOR = 0.7, 0.03
+# Under demand pacing, runs of intervals lie at the floor rate's interval, and next to none are longer.
+_RUN_BEATS = 12
+_MIN_RUNS = 25
+_AT_FLOOR_MS = 12
+_RUN_AT_FLOOR_MS = 2
+_MIN_EXACT_RUN_SHARE = 0.7
+_MAX_SHARE_BEYOND_FLOOR = 0.03
+# An interval that is over this many times the floor's is that of a missed beat.
+_MISSED_BEAT_RATIO = 1.3
 _PACED_SHARE = 1 / 3
 
 
 def frozen_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
-    """One interval is repeated."""
-    run = np.cumsum(np.abs(np.diff(rr, prepend=0)) > 0.01)
-    return _share(epoch, np.bincount(run)[run] >= _MIN_REPEATS, epochs) >= _MADE_UP_SHARE
+    """Marks the epochs in which one interval is repeated."""
+    run = np.cumsum(np.abs(np.diff(rr, prepend=0)) > _EQUAL_WITHIN_MS)
+    run_length = np.bincount(run)[run]
+    return _share(epoch, run_length >= _MIN_REPEATS, epochs) >= _MADE_UP_SHARE
 
 
 def filled_in_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
-    """The intervals lie on a sloping line."""
+    """Marks the epochs whose intervals lie on a sloping line."""
     if rr.size < _LINE_BEATS or _is_rough_throughout(rr):
         return np.zeros(epochs, bool)
     ramp = np.arange(_LINE_BEATS) - (_LINE_BEATS - 1) / 2
@@ -69,7 +80,7 @@ def _is_rough_throughout(rr: np.ndarray) -> bool:
 
 
 def paced_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
-    """A pacemaker sets the rate throughout, or whenever the heart's own falls to a floor."""
+    """Marks the epochs in which a pacemaker sets the rate, throughout or whenever the heart's own falls to a floor."""
     paced = _steady_epochs(epoch, rr, epochs)
     floor = _floor_interval(rr)
     if floor is not None:
@@ -78,8 +89,8 @@ def paced_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
 
 
 def _steady_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray:
-    """The rate is fixed, or drifts along a smooth curve."""
-    usual = np.abs(rr / ndimage.median_filter(rr, min(31, rr.size), mode="mirror") - 1) < _STRAY
+    """Marks the epochs in which the rate is fixed, or drifts along a smooth curve."""
+    usual = np.abs(rr / ndimage.median_filter(rr, min(31, rr.size), mode="mirror") - 1) < _STRAY_SHARE
     epoch, rr = epoch[usual], rr[usual]
     count, total, squares = (np.bincount(epoch, rr**power, epochs) for power in range(3))
     judged = np.flatnonzero(count >= _MIN_INTERVALS)
@@ -88,7 +99,7 @@ def _steady_epochs(epoch: np.ndarray, rr: np.ndarray, epochs: int) -> np.ndarray
         return steady
     mean = total[judged] / count[judged]
     scatter = np.sqrt(np.maximum(0, squares[judged] / count[judged] - mean**2))
-    # The usual error counts, or one disturbed epoch would widen the range for all the epochs around it.
+    # The error is a moving median, or one disturbed epoch would widen the range for all the epochs around it.
     error_of_mean = ndimage.median_filter(scatter / np.sqrt(count[judged]) / mean, _FIXED_EPOCHS, mode="mirror")
 
     is_fixed = _steady_stretches(mean, scatter, _FIXED_EPOCHS, _FIXED_RANGE + error_of_mean, most_bend=np.inf)
@@ -106,7 +117,8 @@ def _steady_stretches(
     level = np.log(mean)
     bend = np.abs(level - ndimage.uniform_filter1d(level, 3)) * 3
     low, high = (ndimage.percentile_filter(level, percent, span, mode="mirror") for percent in (15, 85))
-    jitter, usual_bend = (ndimage.median_filter(own, span, mode="mirror") for own in (scatter, bend))
+    jitter = ndimage.median_filter(scatter, span, mode="mirror")
+    usual_bend = ndimage.median_filter(bend, span, mode="mirror")
     is_core = (high - low < widest) & (jitter < _JITTER_MS) & (usual_bend < most_bend)
     is_core &= (mean > _PACED_MS[0]) & (mean < _PACED_MS[1])
     # Near either end of the recording the mirrored window would count the same epochs twice.
@@ -121,18 +133,19 @@ def _steady_stretches(
 
 def _floor_interval(rr: np.ndarray) -> float | None:
     """The interval at which a demand pacemaker takes over, if the recording shows one."""
-    runs = rr[: rr.size // _RUN * _RUN].reshape(-1, _RUN)
-    means = np.sort(runs[np.ptp(runs, axis=1) <= 2 * _AT_FLOOR_MS].mean(axis=1))
+    runs = rr[: rr.size // _RUN_BEATS * _RUN_BEATS].reshape(-1, _RUN_BEATS)
+    is_level = np.ptp(runs, axis=1) <= 2 * _AT_FLOOR_MS
+    means = np.sort(runs[is_level].mean(axis=1))
     means = means[(means > _PACED_MS[0]) & (means < _PACED_MS[1])]
     if means.size < _MIN_RUNS:
         return None
     alike = np.searchsorted(means, means + _RUN_AT_FLOOR_MS) - np.searchsorted(means, means - _RUN_AT_FLOOR_MS)
     floor = float(means[alike.argmax()])
-    near = np.count_nonzero(np.abs(means - floor) <= _AT_FLOOR_MS)
+    runs_near_floor = np.count_nonzero(np.abs(means - floor) <= _AT_FLOOR_MS)
+    has_enough_runs = alike.max() >= max(_MIN_RUNS, _MIN_EXACT_RUN_SHARE * runs_near_floor)
     at_floor = np.count_nonzero(np.abs(rr - floor) <= _AT_FLOOR_MS)
-    # A still longer interval is that of a missed beat.
-    beyond = np.count_nonzero((rr > floor + _AT_FLOOR_MS) & (rr < 1.3 * floor))
-    if alike.max() >= max(_MIN_RUNS, _MIN_EXACT_RUNS * near) and beyond <= _MAX_BEYOND_FLOOR * at_floor:
+    beyond_floor = np.count_nonzero((rr > floor + _AT_FLOOR_MS) & (rr < _MISSED_BEAT_RATIO * floor))
+    if has_enough_runs and beyond_floor <= _MAX_SHARE_BEYOND_FLOOR * at_floor:
         return floor
     return None
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from hypnobeat.jit import kernel, vector_kernel
 
-# Samples filtered at a time, so that each tap's pass stays in the first-level cache.
+# This many samples are filtered at a time, so that each tap's pass stays in the first-level cache.
 _TILE = 2048
-# In units of the signal's spread. Within these, squares neither overflow nor turn subnormal in float32.
+# Within these multiples of the signal's spread, squares neither overflow nor turn subnormal in float32.
 _SMALLEST, _LARGEST = np.float32(1e-7), np.float32(1e7)
 
 
@@ -38,9 +38,10 @@ def filters_for(rate: float) -> Filters:
 @kernel
 def decimate(ecg: np.ndarray, factor: int, offset: float, scale: float, out: np.ndarray) -> int:
     """Means of `factor` samples, less `offset`, times `scale`. Returns how many are missing, which become NaN."""
-    step, gain = np.uint64(factor), scale / factor
+    step = np.uint64(factor)
+    gain = scale / factor
     if factor == 1:
-        # Apart, since only this case vectorises.
+        # This case has a loop of its own, since it is the only one that vectorises.
         for i in range(out.size):
             out[i] = (ecg[i] - offset) * gain
     else:
@@ -52,13 +53,16 @@ def decimate(ecg: np.ndarray, factor: int, offset: float, scale: float, out: np.
     missing = 0
     for i in range(out.size):
         size = abs(out[i])
-        missing += not size < _LARGEST
-        out[i] = np.float32(0) if size < _SMALLEST else out[i] if size < _LARGEST else np.float32(np.nan)
+        # NaN fails the comparison too, and so counts as missing.
+        is_known = size < _LARGEST
+        missing += not is_known
+        value = out[i] if is_known else np.float32(np.nan)
+        out[i] = np.float32(0) if size < _SMALLEST else value
     return missing
 
 
 def convolve(x: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
-    """`out` is 0 at both ends, as far as the taps reach."""
+    """Filters `x` into `out`, which is 0 at both ends, as far as the taps reach."""
     out[: taps.size] = out[-taps.size :] = 0
     _convolve_inside(x, taps, out)
 
@@ -75,8 +79,10 @@ def _convolve_inside(x: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
         # Two taps a pass halve the stores. An odd one out is paired with itself at no weight.
         for k in range(1, taps.size, 2):
             m = min(k + 1, reach)
-            tap, before, after = taps[k], x[start - k :], x[start + k :]
-            outer_tap, earlier, later = taps[m] * np.float32(m - k), x[start - m :], x[start + m :]
+            tap = taps[k]
+            before, after = x[start - k :], x[start + k :]
+            outer_tap = taps[m] * np.float32(m - k)
+            earlier, later = x[start - m :], x[start + m :]
             for i in range(tile.size):
                 tile[i] += tap * (before[i] + after[i]) + outer_tap * (earlier[i] + later[i])
 
@@ -110,7 +116,8 @@ def _sort_upper_half(rows: np.ndarray) -> None:
 def flat_runs(x: np.ndarray, shortest: int) -> np.ndarray:
     """The start and stop of each run of at least `shortest` equal values."""
     runs = np.empty((x.size // shortest + 1, 2), np.int64)
-    return runs[: _list_flat_runs(x, shortest, runs)]
+    count = _list_flat_runs(x, shortest, runs)
+    return runs[:count]
 
 
 @kernel
