@@ -17,8 +17,12 @@ def feature_inputs(
     method = digest(provenance or feature_set.provenance)
     made_from = {}
     for name, night in nights.items():
-        attributes = [night[attribute] for attribute in feature_set.attributes]
-        made_from[name] = digest(method, [night.row.content, *attributes] if attributes else night.row.content)
+        content = night.row.content
+        if feature_set.attributes:
+            attributes = [night[attribute] for attribute in feature_set.attributes]
+            made_from[name] = digest(method, [content, *attributes])
+        else:
+            made_from[name] = digest(method, content)
     return made_from
 
 
@@ -40,5 +44,8 @@ def aligned_rows(
     nights: Mapping[Cohort, Mapping[str, StoredRecord]], feature_set: FeatureSet
 ) -> list[StoredRecord | None]:
     """Each night's current row of the set, or None, cohort after cohort."""
-    rows = {c: current_rows(c.derived("features", feature_set.key), feature_set, nights[c]) for c in nights}
-    return [rows[cohort].get(name) for cohort in nights for name in nights[cohort]]
+    aligned: list[StoredRecord | None] = []
+    for cohort, records in nights.items():
+        rows = current_rows(cohort.derived("features", feature_set.key), feature_set, records)
+        aligned += [rows.get(name) for name in records]
+    return aligned

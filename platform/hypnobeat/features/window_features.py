@@ -9,7 +9,7 @@ from hypnobeat.features.base import FeatureSet
 from hypnobeat.hrv import holes
 from hypnobeat.hrv.declarations import FeatureGroup, declared_features
 from hypnobeat.hrv.measures import entropy, linear
-from hypnobeat.hrv.measuring import features_in, groups_of, measured
+from hypnobeat.hrv.measuring import features_in, groups_of, measure_windows
 from hypnobeat.hrv.windows import Windows
 from hypnobeat.schema import Values, Variable
 from hypnobeat.settings import suggest
@@ -43,9 +43,9 @@ class WindowFeatures(FeatureSet):
 
     @property
     def provenance(self) -> dict[str, Any]:
-        return super().provenance | {"kernels": [self._described(group) for group in groups_of(self.features)]}
+        return super().provenance | {"kernels": [self._group_provenance(group) for group in groups_of(self.features)]}
 
-    def _described(self, group: FeatureGroup) -> dict[str, Any]:
+    def _group_provenance(self, group: FeatureGroup) -> dict[str, Any]:
         version, method = group.version, group.method
         if group.spectral and self.windows.holes_are_filled:
             version += holes.VERSION
@@ -66,4 +66,5 @@ class WindowFeatures(FeatureSet):
 
     def of_intervals(self, time: np.ndarray, rr: np.ndarray, flag: np.ndarray, epochs: int) -> dict[str, np.ndarray]:
         windows, coverage = self.windows.cut(time, rr, flag, epochs)
-        return measured(windows, self.features, coverage >= self.windows.min_coverage) | {"coverage": coverage}
+        is_covered = coverage >= self.windows.min_coverage
+        return measure_windows(windows, self.features, is_covered) | {"coverage": coverage}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hypnobeat.hrv.regularity import window_sums
-from hypnobeat.hrv.spectrum import Resampled, spectra
+from hypnobeat.hrv.spectrum import NEGLIGIBLE_POWER, Resampled, spectra
 
 BAND_HZ = (0.15, 0.5)
 FRAME_S = 30.0
@@ -23,7 +23,8 @@ def breathing_track(t: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarra
         # Only peaks count: the skirt of the slower waves often stands highest, at the band's lower edge.
         below, own, above = (power[:, band[0] + shift : band[-1] + 1 + shift] for shift in (-1, 0, 1))
         peaks = own * (own > np.maximum(below, above))
-        rate[frames] = np.where(peaks.max(axis=1) > 1e-12, frequencies[band[peaks.argmax(axis=1)]], np.nan)
+        highest_peak = band[peaks.argmax(axis=1)]
+        rate[frames] = np.where(peaks.max(axis=1) > NEGLIGIBLE_POWER, frequencies[highest_peak], np.nan)
     return centres[np.isfinite(rate)], rate[np.isfinite(rate)]
 
 

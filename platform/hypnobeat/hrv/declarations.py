@@ -1,4 +1,4 @@
-"""How a window feature is declared, and all that are."""
+"""How a window feature is declared, and the catalogue of the declared ones."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -35,9 +35,14 @@ class FeatureGroup:
     """Whether it depends on the bands, and on how holes are filled."""
 
 
+class Declaration(NamedTuple):
+    feature: Feature
+    group: FeatureGroup
+
+
 @cache
-def declared_features() -> dict[str, tuple[Feature, FeatureGroup]]:
+def declared_features() -> dict[str, Declaration]:
     groups = [group for module in modules("hypnobeat.hrv.measures") for group in module.GROUPS]
-    declared = {feature.name: (feature, group) for group in groups for feature in group.features}
+    declared = {feature.name: Declaration(feature, group) for group in groups for feature in group.features}
     assert len(declared) == sum(len(group.features) for group in groups), "a feature is declared twice"
     return declared

@@ -10,7 +10,7 @@ from hypnobeat.jit import kernel, vector_kernel
 
 # Membership is 2 ** -((d / r) ** 2), taken as 0 beyond this many r, where it is under 1e-19.
 _REACH = 8.0
-# Long enough that vector loops spend little on their remainders, and short enough to stay in cache.
+# A batch is long enough that vector loops spend little on their remainders, and short enough to stay in cache.
 _PAIRS_PER_BATCH = 1024
 
 
@@ -19,7 +19,8 @@ def _patterns(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The unbroken patterns of m + 1 values, a row for each position, and each window's range of them."""
     starts = np.flatnonzero(run > m)
-    return x[starts + np.arange(m + 1)[:, None]], np.searchsorted(starts, start), np.searchsorted(starts, stop - m)
+    values = x[starts + np.arange(m + 1)[:, None]]
+    return values, np.searchsorted(starts, start), np.searchsorted(starts, stop - m)
 
 
 @vector_kernel
@@ -42,7 +43,7 @@ def pattern_distances(values: np.ndarray, first: int, j: int, short: np.ndarray,
 
 @vector_kernel
 def _membership(ratio: float) -> float:
-    # exp(z) as exp(z / 128) ** 128: a short series and seven squarings, all of which vectorise.
+    # exp(z) is taken as exp(z / 128) ** 128: a short series and seven squarings, all of which vectorise.
     z = min(ratio * ratio, _REACH**2) * (-0.6931471805599453 / 128)
     y = 1 + z * (1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720))))))
     for _ in range(7):
@@ -81,7 +82,8 @@ def _binned_entropy(counts: np.ndarray, bins: int) -> float:
     while counts[maximum] == 0:
         maximum -= 1
     binned = np.zeros(bins, np.int64)
-    span, begin = maximum - minimum, minimum
+    span = maximum - minimum
+    begin = minimum
     for k in range(bins):
         end = maximum + 1 if k == bins - 1 else minimum + ((k + 1) * span + bins - 1) // bins
         binned[k] = counts[begin:end].sum()
@@ -95,18 +97,22 @@ def distance_entropies_on_grid(
     """FuzzyEn and DistEn of each window, exactly, from histograms of whole-number distances.
 
     `r` is in grid steps. Overlapping windows share most pairs, so each pair is counted once, into the
-    histogram of the last window that holds its earlier pattern. A window adds up those still alive.
+    histogram of the last window that holds its earlier pattern. A window sums the histograms of its patterns.
     """
     values, first, end = _patterns(level, run, start, stop, m)
     # A group is the patterns that leave at the same window; `edges` are the groups' bounds.
     edges = np.append(np.unique(first), values.shape[1])
     first_group, end_group = np.searchsorted(edges, first), np.searchsorted(edges, end)
-    histograms = np.zeros(((end_group - first_group).max(initial=1), 2, level.max() + 1), np.int64)
-    return _slide(level, start, stop, values, first, end, edges, first_group, end_group, histograms, r, bins)
+    # The histograms form a ring, with a place for each group of one window and a row for each pattern length.
+    ring = (end_group - first_group).max(initial=1)
+    histograms = np.zeros((ring, 2, level.max() + 1), np.int64)
+    return _entropies_of_sliding_windows(
+        level, start, stop, values, first, end, edges, first_group, end_group, histograms, r, bins
+    )
 
 
 @kernel
-def _slide(
+def _entropies_of_sliding_windows(
     level: np.ndarray,
     start: np.ndarray,
     stop: np.ndarray,
@@ -122,7 +128,8 @@ def _slide(
 ) -> tuple[np.ndarray, np.ndarray]:
     windows, ring = start.size, len(histograms)
     fuzzyen, disten = np.full(windows, np.nan), np.full(windows, np.nan)
-    used, total = np.zeros(ring, np.int64), np.empty((2, histograms.shape[2]), np.int64)
+    used = np.zeros(ring, np.int64)
+    total = np.empty((2, histograms.shape[2]), np.int64)
     short, long = np.empty(level.size, level.dtype), np.empty(level.size, level.dtype)
     counted, cleared = 0, 0
     for w in range(windows):
@@ -164,7 +171,8 @@ def _distance_range(values: np.ndarray) -> tuple[float, float]:
     maximum = 0.0
     for row in values:
         maximum = max(maximum, row.max() - row.min())
-    order, minimum = np.argsort(values[0]), maximum
+    order = np.argsort(values[0])
+    minimum = maximum
     for position in range(order.size):
         for other in order[position + 1 :]:
             distance = values[0, other] - values[0, order[position]]
@@ -187,16 +195,18 @@ def distance_entropies(
     x: np.ndarray, run: np.ndarray, start: np.ndarray, stop: np.ndarray, m: int, r: np.ndarray, bins: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """FuzzyEn and DistEn of each window, for values on no grid."""
-    return _each_window(*_patterns(x, run, start, stop, m), r, bins)
+    return _entropies_of_each_window(*_patterns(x, run, start, stop, m), r, bins)
 
 
 @kernel
-def _each_window(
+def _entropies_of_each_window(
     values: np.ndarray, first: np.ndarray, end: np.ndarray, r: np.ndarray, bins: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    m, room = len(values) - 1, values.shape[1] + _PAIRS_PER_BATCH
+    m = len(values) - 1
+    buffer_size = values.shape[1] + _PAIRS_PER_BATCH
     fuzzyen, disten = np.full(first.size, np.nan), np.full(first.size, np.nan)
-    short, long, numbers = np.empty(room), np.empty(room), np.empty(room, np.int32)
+    short, long = np.empty(buffer_size), np.empty(buffer_size)
+    numbers = np.empty(buffer_size, np.int32)
     for w in range(first.size):
         if end[w] - first[w] < 2:
             continue
@@ -218,6 +228,7 @@ def _each_window(
             pairs = 0
         if similar_long > 0:
             fuzzyen[w] = np.log(similar_short / similar_long)
-        binned[bins - 1] += binned[bins]  # the last bin includes its upper edge
+        # The last bin includes its upper edge.
+        binned[bins - 1] += binned[bins]
         disten[w] = shannon(binned[:bins]) / np.log(bins)
     return fuzzyen, disten

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-# The kernels are imported on first use, so that the rest of this package can be had without numba.
+# The kernels are imported on first use, so that the rest of this package can be imported without numba.
 if TYPE_CHECKING:
     from hypnobeat.hrv.windowed import Windowed
 
@@ -22,7 +22,8 @@ def approximate_entropy(x: ArrayLike, m: int = 2, r: float | None = None) -> flo
     >>> round(approximate_entropy([1, 2] * 50), 2)
     0.0
     """
-    return float(_one_window(x).apen_and_sampen(_pattern_length(m), _tolerance(r))[0][0])
+    apen, _ = _one_window(x).apen_and_sampen(_pattern_length(m), _tolerance(r))
+    return float(apen[0])
 
 
 def sample_entropy(x: ArrayLike, m: int = 2, r: float | None = None) -> float:
@@ -43,7 +44,8 @@ def sample_entropy(x: ArrayLike, m: int = 2, r: float | None = None) -> float:
     >>> sample_entropy([800, 820, 840] * 20)
     0.0
     """
-    return float(_one_window(x).apen_and_sampen(_pattern_length(m), _tolerance(r))[1][0])
+    _, sampen = _one_window(x).apen_and_sampen(_pattern_length(m), _tolerance(r))
+    return float(sampen[0])
 
 
 def fuzzy_entropy(x: ArrayLike, m: int = 2, r: float | None = None) -> float:
@@ -54,7 +56,8 @@ def fuzzy_entropy(x: ArrayLike, m: int = 2, r: float | None = None) -> float:
     >>> round(fuzzy_entropy([1, 2] * 50), 2)
     0.0
     """
-    return float(_one_window(x).fuzzyen_and_disten(_pattern_length(m), _tolerance(r))[0][0])
+    fuzzyen, _ = _one_window(x).fuzzyen_and_disten(_pattern_length(m), _tolerance(r))
+    return float(fuzzyen[0])
 
 
 def distribution_entropy(x: ArrayLike, m: int = 2, bins: int = 64) -> float:
@@ -66,7 +69,8 @@ def distribution_entropy(x: ArrayLike, m: int = 2, bins: int = 64) -> float:
     1.0
     """
     bins = _whole_number("bins", bins, 2, 10_000)
-    return float(_one_window(x).fuzzyen_and_disten(_pattern_length(m), bins=bins)[1][0])
+    _, disten = _one_window(x).fuzzyen_and_disten(_pattern_length(m), bins=bins)
+    return float(disten[0])
 
 
 def conditional_entropy(x: ArrayLike, m: int = 2, levels: int = 6) -> float:
@@ -77,7 +81,8 @@ def conditional_entropy(x: ArrayLike, m: int = 2, levels: int = 6) -> float:
     >>> round(conditional_entropy([1, 2] * 50), 2)
     0.0
     """
-    m, levels = _pattern_length(m), _whole_number("levels", levels, 2, 1000)
+    m = _pattern_length(m)
+    levels = _whole_number("levels", levels, 2, 1000)
     if levels ** (m + 1) > 10**7:
         raise ValueError(f"{levels} levels and m = {m} make too many patterns to count; lower one of them")
     return float(_one_window(x).conden(m, levels)[0])

@@ -11,7 +11,8 @@ class FilterBank:
         margin = int(margin_s * hz)
         self._length = fft.next_fast_len(series.size + 2 * margin, real=real_length)
         padded = np.pad(series - series.mean(), (margin, self._length - series.size - margin), "reflect")
-        self._spectrum, self._kept = 2 * fft.rfft(padded).astype(np.complex64), slice(margin, margin + series.size)
+        self._spectrum = 2 * fft.rfft(padded).astype(np.complex64)
+        self._kept = slice(margin, margin + series.size)
         self.frequencies = fft.rfftfreq(self._length, 1 / hz)
 
     def analytic(self, gain: np.ndarray) -> np.ndarray:

@@ -18,7 +18,8 @@ def _mean_squares(
     out = np.full((scales.size, start.size), np.nan)
     for w in range(start.size):
         for row in range(scales.size):
-            n, i = scales[row], start[w]
+            n = scales[row]
+            i = start[w]
             residual, boxes = 0.0, 0
             while i + n <= stop[w]:
                 if run[i] < n:
@@ -47,4 +48,7 @@ def fluctuation_lines(x: np.ndarray, run: np.ndarray, start: np.ndarray, stop: n
     def line(scales: np.ndarray | tuple[int, ...]) -> np.ndarray:
         return np.linalg.pinv(np.vander(np.log10(scales), 2)) @ log_f[np.isin(_SCALES, scales)]
 
-    return [*line(_SCALES), line(SHORT_SCALES)[0], line(LONG_SCALES)[0]]
+    slope, offset = line(_SCALES)
+    short_slope, _ = line(SHORT_SCALES)
+    long_slope, _ = line(LONG_SCALES)
+    return [slope, offset, short_slope, long_slope]

@@ -21,7 +21,8 @@ ORDER = 12
 _CONTEXT = 64
 # A further coefficient is fitted only from this many unbroken stretches.
 _MIN_STRETCHES = 16
-# The draws' innovations. NumPy keeps the stream of RandomState fixed, so the same beats always give the same values.
+# These are the signs of the draws' innovations. NumPy keeps the stream of RandomState fixed, so the same beats
+# always give the same values.
 _SIGNS = np.random.RandomState(0).choice([-1.0, 1.0], 8191)
 
 VERSION = 1
@@ -42,7 +43,7 @@ class HoledSeries:
         """The time that is missing before each interval."""
 
     def has_long_hole(self, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-        """Whether one lies between each window's intervals. One at its edge only makes the window shorter."""
+        """Whether a long hole lies between each window's intervals. One at its edge only makes the window shorter."""
         start, stop = np.searchsorted(self._trusted, [start, stop])
         after_hole = np.flatnonzero(self._lost_s > LONGEST_FILLED_S)
         return np.searchsorted(after_hole, stop) > np.searchsorted(after_hole, start, side="right")
@@ -51,7 +52,8 @@ class HoledSeries:
         """The times and intervals with the short holes filled, and the windows' bounds among them."""
         t, x, position = self._filled
         start, stop = np.searchsorted(self._trusted, [start, stop])
-        start, stop = np.append(position, t.size)[start], np.append(0, position + 1)[stop]
+        start = np.append(position, t.size)[start]
+        stop = np.append(0, position + 1)[stop]
         return t, x, start, np.maximum(start, stop)
 
     @cached_property
@@ -75,14 +77,19 @@ def _fill(times: np.ndarray, values: np.ndarray, firsts: np.ndarray, ends: np.nd
     """Fill each `values[first:end]` and its times, in order. Only measured intervals shape the models."""
     if firsts.size == 0:
         return
-    missing, sizes = np.flatnonzero(np.isnan(values)), ends - firsts
-    mean, variance, taps = np.empty(sizes.size), np.empty(sizes.size), np.zeros((sizes.size, ORDER + 1))
-    lows, highs = np.maximum(0, firsts - _CONTEXT), np.minimum(values.size, ends + _CONTEXT)
+    missing = np.flatnonzero(np.isnan(values))
+    sizes = ends - firsts
+    mean, variance = np.empty(sizes.size), np.empty(sizes.size)
+    taps = np.zeros((sizes.size, ORDER + 1))
+    lows = np.maximum(0, firsts - _CONTEXT)
+    highs = np.minimum(values.size, ends + _CONTEXT)
+    scratch = np.empty((3, sizes.max() + 2 * _CONTEXT))
     # Intervals are positive, so 0 can stand for a missing one.
-    _burg(np.nan_to_num(values), lows, highs, np.empty((3, sizes.max() + 2 * _CONTEXT)), mean, variance, taps)
+    _burg(np.nan_to_num(values), lows, highs, scratch, mean, variance, taps)
 
     # The hole's own time picks its innovations, so that they do not depend on the holes before it.
-    signs = _SIGNS[((1000 * times[ends, None]).astype(np.int64) + np.arange(sizes.max() + ORDER)) % _SIGNS.size]
+    end_ms = (1000 * times[ends, None]).astype(np.int64)
+    signs = _SIGNS[(end_ms + np.arange(sizes.max() + ORDER)) % _SIGNS.size]
     _draw(values, firsts, ends, mean, taps, np.sqrt(variance)[:, None] * signs)
 
     steps = (times[ends] - values[ends] / 1000 - times[firsts - 1]) / sizes
@@ -95,7 +102,7 @@ def _burg(
     values: np.ndarray,
     lows: np.ndarray,
     highs: np.ndarray,
-    room: np.ndarray,
+    scratch: np.ndarray,
     mean: np.ndarray,
     variance: np.ndarray,
     taps: np.ndarray,
@@ -104,7 +111,7 @@ def _burg(
 
     The filter comes from the unbroken stretches, between zeros. `taps` start at 0.
     """
-    forward, backward, whole = room[0], room[1], room[2]
+    forward, backward, whole = scratch[0], scratch[1], scratch[2]
     for hole in range(lows.size):
         around = values[lows[hole] : highs[hole]]
         total, count, squares = 0.0, 0.0, 0.0
@@ -114,9 +121,12 @@ def _burg(
             count += whole[i]
         level = total / count
         for i in range(around.size):
-            forward[i] = backward[i] = deviation = whole[i] * (around[i] - level)
+            deviation = whole[i] * (around[i] - level)
+            forward[i] = backward[i] = deviation
             squares += deviation * deviation
-        mean[hole], variance[hole], taps[hole, 0] = level, squares / count, 1
+        mean[hole] = level
+        variance[hole] = squares / count
+        taps[hole, 0] = 1
         for order in range(1, ORDER + 1):
             ahead, values_ahead = forward[order:], around[order:]
             cross, squares, stretches = 0.0, 0.0, 0.0
@@ -149,8 +159,10 @@ def _draw(
     The errors run from the hole's first value to `ORDER` after its last, and later holes among them count as unknown.
     """
     most = innovations.shape[1]
-    room = np.empty(most, np.int64), np.empty((most, ORDER + 1)), np.empty(most)
-    _solve_holes(values, firsts, ends, mean, taps, innovations, *room)
+    unknown = np.empty(most, np.int64)
+    normal = np.empty((most, ORDER + 1))
+    solution = np.empty(most)
+    _solve_holes(values, firsts, ends, mean, taps, innovations, unknown, normal, solution)
 
 
 @kernel
@@ -167,14 +179,17 @@ def _solve_holes(
 ) -> None:
     """The normal equations are symmetric and banded, so each row of `normal` starts at the diagonal."""
     for hole in range(firsts.size):
-        first, low, n = firsts[hole], 0, 0
+        first = firsts[hole]
+        # `unknown[:n]` are the missing values so far, and those from `low` on are within the filter's reach.
+        low, n = 0, 0
         for row in range(first, min(values.size, ends[hole] + ORDER)):
             wanted = innovations[hole, row - first]
             for lag in range(min(ORDER, row) + 1):
                 if not np.isnan(values[row - lag]):
                     wanted -= taps[hole, lag] * (values[row - lag] - mean[hole])
             if np.isnan(values[row]):
-                unknown[n], solution[n] = row, 0
+                unknown[n] = row
+                solution[n] = 0
                 for k in range(ORDER + 1):
                     normal[n, k] = 0
                 n += 1
@@ -185,7 +200,7 @@ def _solve_holes(
                 solution[i] += tap * wanted
                 for k in range(n - i):
                     normal[i, k] += tap * taps[hole, row - unknown[i + k]]
-        # They are so small that a call to LAPACK would cost more than this.
+        # The equations are so few that a call to LAPACK would cost more than this Gaussian elimination.
         for i in range(n):
             width = min(n - i, ORDER + 1)
             for j in range(1, width):

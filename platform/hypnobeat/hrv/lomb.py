@@ -13,7 +13,8 @@ def _next_power(y: np.ndarray, wave: np.ndarray, turn: np.ndarray) -> float:
     cos, sin, cos_step, sin_step = wave[0], wave[1], turn[0], turn[1]
     yc, ys, cc, cs = 0.0, 0.0, 0.0, 0.0
     for i in range(y.size):
-        c, s = cos[i] * cos_step[i] - sin[i] * sin_step[i], sin[i] * cos_step[i] + cos[i] * sin_step[i]
+        c = cos[i] * cos_step[i] - sin[i] * sin_step[i]
+        s = sin[i] * cos_step[i] + cos[i] * sin_step[i]
         cos[i], sin[i] = c, s
         yc += y[i] * c
         ys += y[i] * s
@@ -28,20 +29,28 @@ def band_powers(t: np.ndarray, x: np.ndarray, start: np.ndarray, stop: np.ndarra
     """Power in ms² from each of `edges` up to the next, a row for each band, after linear detrending."""
     powers = np.full((edges.size - 1, start.size), np.nan)
     for w in range(start.size):
-        n, first = stop[w] - start[w], start[w]
+        first = start[w]
+        n = stop[w] - first
         if n < 4:
             continue
-        mean_t, mean_x, moment, spread = t[first : first + n].mean(), x[first : first + n].mean(), 0.0, 0.0
+        mean_t = t[first : first + n].mean()
+        mean_x = x[first : first + n].mean()
+        moment, spread = 0.0, 0.0
         for i in range(first, first + n):
             moment += (t[i] - mean_t) * (x[i] - mean_x)
             spread += (t[i] - mean_t) ** 2
         step_hz = 1 / (OVERSAMPLING * (t[first + n - 1] - t[first]))
-        y, wave, turn = np.empty(n), np.zeros((2, n)), np.empty((2, n))
+        y = np.empty(n)
+        # Each has a cosine and a sine for each beat: of its phase, and of what the next frequency adds to that.
+        wave, turn = np.zeros((2, n)), np.empty((2, n))
         for i in range(n):
             since = t[first + i] - mean_t
-            y[i], wave[0, i] = x[first + i] - mean_x - moment / spread * since, 1
-            turn[0, i], turn[1, i] = np.cos(2 * np.pi * step_hz * since), np.sin(2 * np.pi * step_hz * since)
+            y[i] = x[first + i] - mean_x - moment / spread * since
+            wave[0, i] = 1
+            turn[0, i] = np.cos(2 * np.pi * step_hz * since)
+            turn[1, i] = np.sin(2 * np.pi * step_hz * since)
         k = 1
+        # Band -1 only advances the waves through the frequencies under the first edge.
         for band in range(-1, edges.size - 1):
             total = 0.0
             while k * step_hz < edges[band + 1]:

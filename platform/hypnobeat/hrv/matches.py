@@ -22,7 +22,8 @@ def _popcount(_context: Any, _word: Any) -> Any:
     return types.int64(types.uint64), lambda _context, builder, _signature, args: builder.ctpop(args[0])
 
 
-_count_bits: Any = _popcount  # numba supplies the first argument
+# numba supplies the first argument, which a type checker would otherwise miss in each call.
+_count_bits: Any = _popcount
 
 
 @kernel
@@ -42,14 +43,16 @@ def _rank_by_sorting(x: np.ndarray, r: float, rank: np.ndarray, low: np.ndarray,
 
 @kernel
 def _rank_on_grid(level: np.ndarray, reach: int, rank: np.ndarray, low: np.ndarray, high: np.ndarray) -> int:
-    """The same for values on a grid, whose levels serve as ranks."""
+    """Like `_rank_by_sorting` for values on a grid, whose levels serve as ranks."""
     minimum, maximum = level[0], level[0]
     for i in range(level.size):
         minimum, maximum = min(minimum, level[i]), max(maximum, level[i])
     ranks = maximum - minimum + 1
     for i in range(level.size):
         offset = level[i] - minimum
-        rank[i], low[i], high[i] = offset, max(offset - reach, 0), min(offset + reach + 1, ranks)
+        rank[i] = offset
+        low[i] = max(offset - reach, 0)
+        high[i] = min(offset + reach + 1, ranks)
     return ranks
 
 
@@ -68,6 +71,7 @@ def _count_matches(ranked: np.ndarray, ranks: int, run: np.ndarray, m: int, coun
     alike = np.empty(n, np.uint64)
     patterns = n - m + 1
     counts[:, :n] = 0
+    # Each round compares all patterns with those in the 64 values from `first`, which have a bit each.
     for first in range(0, patterns, 64 - m):
         below[:] = 0
         for j in range(first, min(first + 64, n)):

@@ -16,10 +16,12 @@ def features_in(bands: Bands) -> dict[str, Feature]:
     return features | {feature.name: feature for feature in linear.power_features(bands.hz)}
 
 
-def measured(windows: Windowed, names: Sequence[str], covered: np.ndarray) -> dict[str, np.ndarray]:
+def measure_windows(windows: Windowed, names: Sequence[str], covered: np.ndarray) -> dict[str, np.ndarray]:
     """The named features of each window. They are NaN where they are undefined, or the window is not `covered`."""
     values = {name: np.full(covered.size, np.nan) for name in names}
-    for group in groups_of(names) if windows.x.size and covered.size else ():
+    if not windows.x.size or not covered.size:
+        return values
+    for group in groups_of(names):
         enough = covered & (windows.stop - windows.start >= group.min_intervals)
         with np.errstate(divide="ignore", invalid="ignore"):
             columns = group.compute(windows)
@@ -30,4 +32,6 @@ def measured(windows: Windowed, names: Sequence[str], covered: np.ndarray) -> di
 
 
 def groups_of(names: Sequence[str]) -> list[FeatureGroup]:
-    return list(dict.fromkeys(declared_features()[name][1] for name in names))
+    """The groups that compute these features, each once."""
+    declared = declared_features()
+    return list(dict.fromkeys(declared[name].group for name in names))

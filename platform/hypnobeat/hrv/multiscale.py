@@ -14,17 +14,23 @@ def coarse_grained(
     Blocks are laid from a window's start, and afresh after each break.
     """
     most = (stop - start).sum() // scale
-    means, follows, bounds = np.zeros(most), np.zeros(most, np.bool_), np.zeros(start.size + 1, np.int64)
+    means = np.zeros(most)
+    follows = np.zeros(most, np.bool_)
+    bounds = np.zeros(start.size + 1, np.int64)
     count = 0
     for w in range(start.size):
-        i, joined = start[w], False
+        i = start[w]
+        joined = False
         while i + scale <= stop[w]:
             if run[i] < scale:
-                i, joined = i + run[i], False
+                i += run[i]
+                joined = False
                 continue
             for k in range(scale):
                 means[count] += x[i + k] / scale
-            follows[count], joined = joined, run[i] > scale
-            count, i = count + 1, i + scale
+            follows[count] = joined
+            joined = run[i] > scale
+            count += 1
+            i += scale
         bounds[w + 1] = count
     return means[:count], follows[:count], bounds

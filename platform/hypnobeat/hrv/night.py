@@ -14,7 +14,7 @@ from hypnobeat.beats.prematurity import timing_log_odds
 from hypnobeat.beats.pulse import has_beats
 from hypnobeat.hrv.bands import STANDARD_BANDS, Bands
 from hypnobeat.hrv.declarations import Feature, declared_features
-from hypnobeat.hrv.measuring import features_in, measured
+from hypnobeat.hrv.measuring import features_in, measure_windows
 from hypnobeat.hrv.windowed import Windowed
 from hypnobeat.hrv.windows import Windows
 from hypnobeat.schema import EPOCH_S, Flag, Rhythm, Values
@@ -28,7 +28,8 @@ By = Literal["stage", "cycle"] | None
 Columns = dict[str, np.ndarray]
 
 WINDOW_EPOCHS = 10
-_MIN_COVERAGE = 0.5
+# Accepted intervals must cover half of a window.
+_MIN_COVERED_S = 0.5 * WINDOW_EPOCHS * EPOCH_S
 _MIN_WINDOWS_FOR_SDANN = 3
 # Power changes manyfold between windows, so the mean of a few of them does not stand for the rest.
 _MIN_SHARE_WITH_SPECTRUM = 1 / 3
@@ -42,13 +43,15 @@ _ACROSS_WINDOWS = (
 )
 # The range of the intervals grows with their number, so this is comparable only between windows of one length.
 _ONLY_IN_WINDOWS = {"stress_index"}
+_LISTED_FIRST = {"hr", "mrr", "sdnn", "rmssd"}
 _FROM_PERIODOGRAM = {"tp", "vlf", "lf", "hf", "nlf", "nhf", "lf_hf", "vlf_peak", "lf_peak", "hf_peak"}
 
 
 def night_measures(bands: Bands = STANDARD_BANDS) -> dict[str, Feature]:
     features = features_in(bands).values()
-    leading = sorted(features, key=lambda feature: feature.name not in ("hr", "mrr", "sdnn", "rmssd"))
-    return {feature.name: feature for feature in (*leading, *_ACROSS_WINDOWS)}
+    leading = [feature for feature in features if feature.name in _LISTED_FIRST]
+    others = [feature for feature in features if feature.name not in _LISTED_FIRST]
+    return {feature.name: feature for feature in (*leading, *others, *_ACROSS_WINDOWS)}
 
 
 def stages_for_hrv(night: Values, predict: Callable[[], np.ndarray] | None) -> tuple[np.ndarray, str]:
@@ -72,7 +75,7 @@ class _Parts:
     windows: Sequence[np.ndarray]
     """For each part, the first and the end epoch of its windows."""
     spans: np.ndarray | None = None
-    """The same of the parts themselves, if each is one stretch. Measures that suit any length are taken over these."""
+    """Each part's first and end epoch, if each is one stretch. Measures that suit any length are taken over these."""
 
 
 class NightHrv:
@@ -82,13 +85,17 @@ class NightHrv:
         self, night: Values, names: Sequence[str], periods: SleepPeriods | None = None, bands: Bands = STANDARD_BANDS
     ) -> None:
         odds = timing_log_odds(night["rr"], night["rr_flag"])
-        self._names, self._periods = names, periods or SleepPeriods.scored_or_found(night, EpochHeart.of(night, odds))
+        self._names = names
+        self._periods = periods or SleepPeriods.scored_or_found(night, EpochHeart.of(night, odds))
         heart, inside = self._periods.heart, self._periods.inside
         self.irregular_share = heart[inside].irregular_share
         used = inside & ~without_hrv(heart.rhythm)
         self.doubts = _doubts(night, self._periods)
-        if has_beats(night) and (problem := _too_little_left(heart[inside]) or hrv_problem(night, used, odds)):
-            used, self.doubts = np.zeros_like(used), [f"its HRV is withheld, because {problem}"]
+        if has_beats(night):
+            problem = _rhythm_problem(heart[inside]) or hrv_problem(night, used, odds)
+            if problem:
+                used = np.zeros_like(used)
+                self.doubts = [f"its HRV is withheld, because {problem}"]
         time, rr, flag = corrected(night["beat_time"], night["rr"], night["rr_flag"])
         epoch = epoch_of(time).clip(max=used.size - 1)
         self._series = Windows(bands=bands).accepted(time, rr, np.where(used[epoch], flag, Flag.NO_INTERVAL))
@@ -96,7 +103,7 @@ class NightHrv:
 
     @property
     def doubt(self) -> str:
-        """Why the values may mislead or are withheld, or "" if nothing is amiss."""
+        """Why the values may mislead or are withheld, or "" if there is no doubt."""
         return "; ".join(self.doubts)
 
     def whole(self) -> Columns:
@@ -115,15 +122,17 @@ class NightHrv:
 
     def _whole(self) -> _Parts:
         spans = [period.epochs for period in self._periods.periods]
-        return _stretches([slice(spans[0].start, spans[-1].stop)], [_tiles(spans)])
+        first_to_last = slice(spans[0].start, spans[-1].stop)
+        return _unbroken_parts([first_to_last], [_consecutive_windows(spans)])
 
     def _stages(self, labels: np.ndarray) -> _Parts:
         labels = np.where(self._periods.inside, labels, -1)
         edges = np.flatnonzero(np.diff(labels, prepend=-2, append=-2))
-        count = np.diff(edges) // WINDOW_EPOCHS
+        counts, spare_epochs = np.divmod(np.diff(edges), WINDOW_EPOCHS)
         # The windows sit in the middle of their run, away from the changes of stage.
-        first = edges[:-1] + np.diff(edges) % WINDOW_EPOCHS // 2
-        starts = np.concatenate([at + WINDOW_EPOCHS * np.arange(n) for at, n in zip(first, count, strict=True)])
+        firsts = edges[:-1] + spare_epochs // 2
+        starts_by_run = [first + WINDOW_EPOCHS * np.arange(count) for first, count in zip(firsts, counts, strict=True)]
+        starts = np.concatenate(starts_by_run)
         groups = [starts[labels[starts] == number] for number in range(len(CLASS_NAMES[4]))]
         windows = [np.column_stack([group, group + WINDOW_EPOCHS]) for group in groups]
         minutes = np.bincount(labels + 1, minlength=len(groups) + 1)[1:] * EPOCH_S / 60
@@ -136,38 +145,45 @@ class NightHrv:
             for cycle in sleep_cycles(labels[period.epochs])
         ]
         starts = np.array([cycle.start for cycle in cycles]) * EPOCH_S
-        parts = _stretches(cycles, [_tiles([cycle]) for cycle in cycles])
+        parts = _unbroken_parts(cycles, [_consecutive_windows([cycle]) for cycle in cycles])
         return replace(parts, leading={"start_s": starts} | parts.leading)
 
     def _tables(self, *wanted: _Parts) -> list[Columns]:
-        declared = declared_features()
-        direct = [name for name in self._names if name in declared and declared[name][1].any_length]
-        direct = [name for name in direct if name not in _ONLY_IN_WINDOWS and self._bpm is None]
-        all_have_spans = all(parts.spans is not None for parts in wanted)
-        in_windows = [name for name in self._names if name not in direct] if all_have_spans else self._names
-        means = self._over_windows([tiles for parts in wanted for tiles in parts.windows], in_windows)
-        tables, first = [], 0
+        over_spans = self._names_over_spans()
+        in_windows = self._names
+        if all(parts.spans is not None for parts in wanted):
+            in_windows = [name for name in self._names if name not in over_spans]
+        means = self._over_windows([windows for parts in wanted for windows in parts.windows], in_windows)
+        tables = []
+        first = 0
         for parts in wanted:
             count = len(parts.windows)
             columns = {name: column[first : first + count] for name, column in means.items()}
             if parts.spans is not None:
-                columns |= measured(self._cut(parts.spans)[0], direct, np.ones(count, bool))
+                spans, _ = self._cut(parts.spans)
+                columns |= measure_windows(spans, over_spans, np.ones(count, bool))
             tables.append(parts.leading | {name: columns[name] for name in (*SUPPORT, *self._names)})
             first += count
         return tables
 
+    def _names_over_spans(self) -> list[str]:
+        """The measures that are taken over a whole unbroken part, and not averaged over its windows."""
+        if self._bpm is not None:
+            return []
+        any_length = {name for name, (_, group) in declared_features().items() if group.any_length}
+        return [name for name in self._names if name in any_length and name not in _ONLY_IN_WINDOWS]
+
     def _over_windows(self, groups: Sequence[np.ndarray], names: Sequence[str]) -> Columns:
         """Each measure's mean over each group of windows."""
         bounds = np.concatenate([np.empty((0, 2), np.int64), *groups])
-        group = np.repeat(np.arange(len(groups)), [len(tiles) for tiles in groups])
+        group = np.repeat(np.arange(len(groups)), [len(windows) for windows in groups])
         values = self._each_window(bounds, [name for name in (*names, "mrr", "sdnn") if name in declared_features()])
         series, enough = self._cut(bounds)
-        has_spectrum, covered_s = enough & ~series.has_long_hole, series.covered_s
+        has_spectrum = enough & ~series.has_long_hole
+        covered_s = series.covered_s
         if self._bpm is not None:
-            rates = [self._bpm[first:end] for first, end in bounds]
-            covered_s = np.array([np.isfinite(bpm).sum() for bpm in rates]) * EPOCH_S
-            enough = covered_s >= _MIN_COVERAGE * WINDOW_EPOCHS * EPOCH_S
-            values["hr"] = np.array([np.nanmean(bpm) if ok else np.nan for bpm, ok in zip(rates, enough, strict=True)])
+            values["hr"], covered_s = _window_heart_rates(self._bpm, bounds)
+            enough = covered_s >= _MIN_COVERED_S
 
         def mean(column: np.ndarray) -> np.ndarray:
             known = np.isfinite(column)
@@ -176,8 +192,8 @@ class NightHrv:
 
         count = np.bincount(group[enough], minlength=len(groups))
         columns = {name: mean(column) for name, column in values.items()}
-        unbiased = count / np.where(count >= _MIN_WINDOWS_FOR_SDANN, count - 1, np.nan)
-        columns["sdann"] = np.sqrt(unbiased * mean((values["mrr"] - columns["mrr"][group]) ** 2))
+        bessel_correction = count / np.where(count >= _MIN_WINDOWS_FOR_SDANN, count - 1, np.nan)
+        columns["sdann"] = np.sqrt(bessel_correction * mean((values["mrr"] - columns["mrr"][group]) ** 2))
         columns["sdnn_index"] = columns["sdnn"]
 
         spectral_count = np.bincount(group[has_spectrum], minlength=len(groups))
@@ -188,23 +204,27 @@ class NightHrv:
         return support | {name: columns[name] for name in names}
 
     def _each_window(self, bounds: np.ndarray, names: Sequence[str]) -> Columns:
-        """Kernels need bounds that never decrease, so windows that lie within others wait for a further round."""
+        """The measures of each window.
+
+        Kernels need bounds that never decrease, so windows that lie within others wait for a further round.
+        """
         distinct, row = np.unique(bounds, axis=0, return_inverse=True)
-        values, left = {name: np.empty(len(distinct)) for name in names}, np.arange(len(distinct))
+        values = {name: np.empty(len(distinct)) for name in names}
+        left = np.arange(len(distinct))
         while left.size:
             ends = distinct[left, 1]
             is_within = ends < np.maximum.accumulate(ends)
             now, left = left[~is_within], left[is_within]
             series, enough = self._cut(distinct[now])
-            for name, column in measured(series, names, enough).items():
+            for name, column in measure_windows(series, names, enough).items():
                 values[name][now] = column
         return {name: column[row.ravel()] for name, column in values.items()}
 
     def _cut(self, bounds: np.ndarray) -> tuple[Windowed, np.ndarray]:
-        """The series with windows between these epochs, and which of them hold half of 5 minutes."""
+        """The series with windows between these epochs, and which of them are covered well enough."""
         start, stop = (np.searchsorted(self._series.t, edge * EPOCH_S) for edge in bounds.T)
         windows = self._series.within(start, stop)
-        return windows, windows.covered_s >= _MIN_COVERAGE * WINDOW_EPOCHS * EPOCH_S
+        return windows, windows.covered_s >= _MIN_COVERED_S
 
 
 def without_hrv(rhythm: np.ndarray) -> np.ndarray:
@@ -212,7 +232,18 @@ def without_hrv(rhythm: np.ndarray) -> np.ndarray:
     return (rhythm > Rhythm.SINUS) & (rhythm != Rhythm.ECTOPY)
 
 
-def _too_little_left(heart: EpochHeart) -> str:
+def _window_heart_rates(bpm: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From each epoch's heart rate: each window's mean, or NaN if too little of it is covered, and its covered time."""
+    means = np.full(len(bounds), np.nan)
+    covered_s = np.empty(len(bounds))
+    for window, (first, end) in enumerate(bounds):
+        covered_s[window] = np.isfinite(bpm[first:end]).sum() * EPOCH_S
+        if covered_s[window] >= _MIN_COVERED_S:
+            means[window] = np.nanmean(bpm[first:end])
+    return means, covered_s
+
+
+def _rhythm_problem(heart: EpochHeart) -> str:
     is_left_out = without_hrv(heart.rhythm)
     is_left = np.isfinite(heart.bpm) & ~is_left_out
     if is_left.sum() < _MIN_SHARE_OF_EPOCHS_LEFT * (is_left | is_left_out).sum():
@@ -234,13 +265,16 @@ def _doubts(night: Values, found: SleepPeriods) -> list[str]:
     return list(dict.fromkeys(doubts))
 
 
-def _stretches(spans: Sequence[slice], windows: Sequence[np.ndarray]) -> _Parts:
-    minutes = np.array([np.diff(tiles).sum() for tiles in windows]) * EPOCH_S / 60
+def _unbroken_parts(spans: Sequence[slice], windows: Sequence[np.ndarray]) -> _Parts:
+    minutes = np.array([np.diff(of_part).sum() for of_part in windows]) * EPOCH_S / 60
     bounds = np.array([(span.start, span.stop) for span in spans], np.int64).reshape(-1, 2)
     return _Parts({"minutes": minutes}, windows, bounds)
 
 
-def _tiles(spans: Sequence[slice]) -> np.ndarray:
+def _consecutive_windows(spans: Sequence[slice]) -> np.ndarray:
     """The first and the end epoch of consecutive windows over each span."""
-    starts = [(start, span.stop) for span in spans for start in range(span.start, span.stop, WINDOW_EPOCHS)]
-    return np.array([(start, min(start + WINDOW_EPOCHS, end)) for start, end in starts], np.int64).reshape(-1, 2)
+    bounds = []
+    for span in spans:
+        for start in range(span.start, span.stop, WINDOW_EPOCHS):
+            bounds.append((start, min(start + WINDOW_EPOCHS, span.stop)))
+    return np.array(bounds, np.int64).reshape(-1, 2)

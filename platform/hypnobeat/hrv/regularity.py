@@ -3,7 +3,7 @@
 import numpy as np
 
 SMOOTHING_FRAME = 11
-# Savitzky and Golay's quadratic weights, which need not cost an import of scipy.signal.
+# Savitzky and Golay's quadratic weights are computed here, since scipy.signal is slow to import.
 _WEIGHTS = np.linalg.pinv(np.vander(np.arange(SMOOTHING_FRAME) - SMOOTHING_FRAME // 2, 3))[-1]
 _MIN_PAIRS = 10
 
@@ -36,13 +36,15 @@ def _correlation(
 
 
 def lag_two_correlation(x: np.ndarray, run: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-    at, centred = np.flatnonzero(run >= 3), x - x.mean()
+    at = np.flatnonzero(run >= 3)
+    centred = x - x.mean()
     return _correlation(centred[at], centred[at + 2], at, 3, start, stop)
 
 
 def trend_correlation(x: np.ndarray, run: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
     """The correlation between the values and their quadratic smoothing."""
-    at, centred = np.flatnonzero(run >= SMOOTHING_FRAME), x - x.mean()
+    at = np.flatnonzero(run >= SMOOTHING_FRAME)
+    centred = x - x.mean()
     smooth = np.convolve(centred, _WEIGHTS)[at + SMOOTHING_FRAME - 1]
     return _correlation(centred[at + SMOOTHING_FRAME // 2], smooth, at, SMOOTHING_FRAME, start, stop)
 

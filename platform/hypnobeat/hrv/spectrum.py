@@ -15,7 +15,11 @@ BandsHz = tuple[tuple[float, float], ...]
 
 STANDARD_BANDS_HZ: BandsHz = ((0.0033, 0.04), (0.04, 0.15), (0.15, 0.4))
 RESAMPLING_HZ = 4.0
+NEGLIGIBLE_POWER = 1e-12
+"""Rounding leaves a trace of power in a constant series. Peaks and ratios of such traces mean nothing."""
 _SAMPLES_PER_BATCH = 1 << 16
+_SHORTEST_TRANSFORM = 256
+_HANN_MEAN_SQUARE = 0.375
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,8 @@ def _cosines(sizes: np.ndarray) -> np.ndarray:
     # The angle-sum rule is far cheaper than a cosine for each sample.
     step = 2 * np.pi / sizes[:, None]
     coarse, fine = step * np.arange(0, sizes.max(), 32), step * np.arange(32)
-    left, right = np.stack([np.cos(coarse), -np.sin(coarse)], axis=2), np.stack([np.cos(fine), np.sin(fine)], axis=1)
+    left = np.stack([np.cos(coarse), -np.sin(coarse)], axis=2)
+    right = np.stack([np.cos(fine), np.sin(fine)], axis=1)
     return (left @ right).reshape(sizes.size, -1)
 
 
@@ -52,18 +57,21 @@ def _detrend_and_taper(
     series: np.ndarray, first: np.ndarray, end: np.ndarray, cosines: np.ndarray, taper_of: np.ndarray, out: np.ndarray
 ) -> None:
     for w in range(first.size):
-        samples, taper = series[first[w] : end[w]], taper_of[w]
+        samples = series[first[w] : end[w]]
+        taper = taper_of[w]
         n = samples.size
         if n < 4:
             continue
-        middle, origin = (n - 1) / 2, samples[0]
+        middle = (n - 1) / 2
+        origin = samples[0]
         total, moment = 0.0, 0.0
         for i in range(n):
             total += samples[i] - origin
             moment += (i - middle) * (samples[i] - origin)
-        mean, slope = total / n, moment * 12 / (n * (n * n - 1.0))
+        mean = total / n
+        slope = moment * 12 / (n * (n * n - 1.0))
         # The scale makes the squares of a one-sided spectrum add up to the variance.
-        scale = np.sqrt(2 / (out.shape[1] * 0.375 * n))
+        scale = np.sqrt(2 / (out.shape[1] * _HANN_MEAN_SQUARE * n))
         for i in range(n):
             out[w, i] = (samples[i] - origin - mean - slope * (i - middle)) * (0.5 - 0.5 * cosines[taper, i]) * scale
 
@@ -83,12 +91,13 @@ def spectra(
     t, samples, hz = series.t, series.samples, RESAMPLING_HZ
     first = np.ceil(t[start[usable]] * hz).astype(np.int64)
     end = (t[stop[usable] - 1] * hz).astype(np.int64) + 1
-    lengths = 1 << np.ceil(np.log2(np.maximum(end - first, 256))).astype(np.int64)
+    lengths = 1 << np.ceil(np.log2(np.maximum(end - first, _SHORTEST_TRANSFORM))).astype(np.int64)
     for length in np.unique(lengths):
         frequencies = fft.rfftfreq(length, 1 / hz)
         frequencies = frequencies[: np.searchsorted(frequencies, highest_hz, side="right") + 1]
         alike = np.flatnonzero(lengths == length)
-        for batch in np.array_split(alike, min(alike.size, 1 + alike.size * length // _SAMPLES_PER_BATCH)):
+        batches = min(alike.size, 1 + alike.size * length // _SAMPLES_PER_BATCH)
+        for batch in np.array_split(alike, batches):
             amplitudes = fft.rfft(_frames(samples, first[batch], end[batch], length))[:, : frequencies.size]
             yield usable[batch], frequencies, amplitudes.real**2 + amplitudes.imag**2
 
@@ -110,5 +119,6 @@ def band_peaks(series: Resampled, start: np.ndarray, stop: np.ndarray, bands: Ba
         for row, (low, high) in enumerate(np.searchsorted(frequencies, bands)):
             if high > low:
                 band = power[:, low:high]
-                peaks[row, windows] = np.where(band.max(axis=1) > 1e-12, frequencies[low + band.argmax(axis=1)], np.nan)
+                has_power = band.max(axis=1) > NEGLIGIBLE_POWER
+                peaks[row, windows] = np.where(has_power, frequencies[low + band.argmax(axis=1)], np.nan)
     return peaks

@@ -13,11 +13,14 @@ def resample(t: np.ndarray, x: np.ndarray, hz: float) -> np.ndarray:
     out = np.full(last[-1] + 1, x[0], np.float64)
     width = np.diff(t)
     slope = np.diff(x) / width
-    half = _curvatures(width, slope) / 2
+    # Each piece is a cubic in the time since its start, which is evaluated by Horner's rule.
+    quadratic = _curvatures(width, slope) / 2
+    cubic = np.diff(quadratic) / (3 * width)
+    linear = slope - width * (2 * quadratic[:-1] + quadratic[1:]) / 3
     piece = np.repeat(np.arange(width.size), np.diff(last))
     since = np.arange(last[0] + 1, out.size) / hz - t.take(piece)
-    value = (np.diff(half) / (3 * width)).take(piece)
-    for coefficient in (half, slope - width * (2 * half[:-1] + half[1:]) / 3, x):
+    value = cubic.take(piece)
+    for coefficient in (quadratic, linear, x):
         value *= since
         value += coefficient.take(piece)
     out[last[0] + 1 :] = value
@@ -32,4 +35,6 @@ def _curvatures(width: np.ndarray, slope: np.ndarray) -> np.ndarray:
         return np.zeros(curved.size)
     diagonal = 2 * (np.append(0, width) + np.append(width, 0))
     bend = 6 * np.diff(slope, prepend=0, append=0) * curved
-    return lapack.dptsv(diagonal, width * (curved[:-1] & curved[1:]), bend)[2]
+    off_diagonal = width * (curved[:-1] & curved[1:])
+    _, _, curvatures, _ = lapack.dptsv(diagonal, off_diagonal, bend)
+    return curvatures

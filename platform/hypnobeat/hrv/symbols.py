@@ -46,7 +46,7 @@ def permutation_entropies(x: np.ndarray, run: np.ndarray, start: np.ndarray, sto
     orderings = 1
     for k in range(2, m + 1):
         orderings *= k
-    # Each pattern's Lehmer code; broken patterns go to a spare bin.
+    # Each pattern is numbered by its Lehmer code, and broken patterns go to a spare bin.
     code = np.full(x.size, orderings, np.uint32)
     for i in range(x.size):
         if run[i] >= m:

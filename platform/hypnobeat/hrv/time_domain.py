@@ -1,12 +1,29 @@
 """Time-domain and Poincaré measures of RR intervals in ms. Variances divide by N - 1."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hypnobeat.hrv.series import window_moments
 
 
-def time_domain(x: np.ndarray, run: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-    """Rows: mean, SDNN, RMSSD, SDSD, pNN50, pNN30, SD1, SD2, SD1/SD2, ellipse area, pNN20."""
+class TimeDomain(NamedTuple):
+    """Each measure has a value for each window."""
+
+    mean: np.ndarray
+    sdnn: np.ndarray
+    rmssd: np.ndarray
+    sdsd: np.ndarray
+    pnn50: np.ndarray
+    pnn30: np.ndarray
+    pnn20: np.ndarray
+    sd1: np.ndarray
+    sd2: np.ndarray
+    sd1_sd2: np.ndarray
+    ellipse_area: np.ndarray
+
+
+def time_domain(x: np.ndarray, run: np.ndarray, start: np.ndarray, stop: np.ndarray) -> TimeDomain:
     paired = np.flatnonzero(run > 1)
     earlier, later = x[paired], x[paired + 1]
     steps = later - earlier
@@ -21,10 +38,20 @@ def time_domain(x: np.ndarray, run: np.ndarray, start: np.ndarray, stop: np.ndar
 
     mean, variance = window_moments(x, start, stop)
     mean_step, step_variance = window_moments(steps, first, end)
-    sum_variance = window_moments(later + earlier, first, end)[1]
-    sdnn, rmssd = np.sqrt(variance * n / (n - 1)), np.sqrt(step_variance + mean_step**2)
+    _, sum_variance = window_moments(later + earlier, first, end)
     sdsd = np.sqrt(step_variance * pairs / (pairs - 1))
-    sd1, sd2 = sdsd / np.sqrt(2), np.sqrt(sum_variance * pairs / (pairs - 1) / 2)
-    ratio, area = sd1 / np.where(sd2 > 0, sd2, np.nan), np.pi * sd1 * sd2
-    pnn50, pnn30, pnn20 = percent_above(50), percent_above(30), percent_above(20)
-    return np.array([mean, sdnn, rmssd, sdsd, pnn50, pnn30, sd1, sd2, ratio, area, pnn20])
+    sd1 = sdsd / np.sqrt(2)
+    sd2 = np.sqrt(sum_variance * pairs / (pairs - 1) / 2)
+    return TimeDomain(
+        mean=mean,
+        sdnn=np.sqrt(variance * n / (n - 1)),
+        rmssd=np.sqrt(step_variance + mean_step**2),
+        sdsd=sdsd,
+        pnn50=percent_above(50),
+        pnn30=percent_above(30),
+        pnn20=percent_above(20),
+        sd1=sd1,
+        sd2=sd2,
+        sd1_sd2=sd1 / np.where(sd2 > 0, sd2, np.nan),
+        ellipse_area=np.pi * sd1 * sd2,
+    )

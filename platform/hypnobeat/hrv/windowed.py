@@ -9,7 +9,7 @@ from hypnobeat.beats import grid
 from hypnobeat.hrv import breathing_rate, distances, holes, matches, series, symbols
 from hypnobeat.hrv.multiscale import coarse_grained
 from hypnobeat.hrv.spectrum import STANDARD_BANDS_HZ, BandsHz, Resampled
-from hypnobeat.hrv.time_domain import time_domain
+from hypnobeat.hrv.time_domain import TimeDomain, time_domain
 
 TOLERANCE_IN_SD = 0.2
 
@@ -35,17 +35,20 @@ class Windowed:
 
     @cached_property
     def _grid(self) -> tuple[np.ndarray, float]:
+        """Each value's level on the series' grid, and the grid's step, which is 0 if there is none."""
         if self.cut_from:
             return self.cut_from._grid
         step = grid.grid_step(self.x)
-        return (grid.grid_levels(self.x, step) if step else np.empty(0, np.int16)), step
+        level = grid.grid_levels(self.x, step) if step else np.empty(0, np.int16)
+        return level, step
 
     @cached_property
     def sd(self) -> np.ndarray:
-        return np.sqrt(series.window_moments(self.x, self.start, self.stop)[1])
+        _, variance = series.window_moments(self.x, self.start, self.stop)
+        return np.sqrt(variance)
 
     @cached_property
-    def time_domain(self) -> np.ndarray:
+    def time_domain(self) -> TimeDomain:
         return time_domain(self.x, self.run, self.start, self.stop)
 
     @property
@@ -64,12 +67,16 @@ class Windowed:
 
     @cached_property
     def _resampled(self) -> Resampled:
-        return self.cut_from._resampled if self.cut_from else Resampled(*self.for_spectra[:2])
+        if self.cut_from:
+            return self.cut_from._resampled
+        t, x, _, _ = self.for_spectra
+        return Resampled(t, x)
 
     @property
     def for_periodograms(self) -> tuple[Resampled, np.ndarray, np.ndarray]:
         """Like `for_spectra`, with the series on an even grid."""
-        return self._resampled, *self.for_spectra[2:]
+        _, _, start, stop = self.for_spectra
+        return self._resampled, start, stop
 
     @cached_property
     def for_spectra(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -97,17 +104,16 @@ class Windowed:
 
     def multiscale_entropy(self, scales: int, m: int = 2) -> np.ndarray:
         """The mean of the sample entropies that are defined, if those of most scales are."""
-        entropies = [self.apen_and_sampen(m)[1]]
+        _, sampen = self.apen_and_sampen(m)
+        entropies = [sampen]
+        _, finest_step = self._grid
+        tolerance = self._tolerance(None)
         for scale in range(2, scales + 1):
             means, follows, bounds = coarse_grained(self.x, self.run, self.start, self.stop, scale)
-            coarse = (
-                means,
-                *grid.grid_of_means(means, self._grid[1], scale),
-                series.run_lengths(follows),
-                bounds[:-1],
-                bounds[1:],
-            )
-            entropies.append(matches.match_entropies(*coarse, m, self._tolerance(None))[1])
+            level, step = grid.grid_of_means(means, finest_step, scale)
+            run = series.run_lengths(follows)
+            _, sampen = matches.match_entropies(means, level, step, run, bounds[:-1], bounds[1:], m, tolerance)
+            entropies.append(sampen)
         defined = np.isfinite(entropies).sum(axis=0)
         return np.nansum(entropies, axis=0) / np.where(defined > scales / 2, defined, np.nan)
 

@@ -66,23 +66,30 @@ class Windows(Settings):
         time, rr, flag = corrected(time, rr, flag)
         usable = flag == Flag.ACCEPTED
         if self.replace_spikes:
-            rr, usable = with_spikes_replaced(rr, flag), usable | (flag == Flag.SPIKE)
+            rr = with_spikes_replaced(rr, flag)
+            usable |= flag == Flag.SPIKE
         kept = np.flatnonzero(usable)
         run = run_lengths((np.diff(kept, prepend=-1) == 1) | self.join)
-        return Windowed(time[kept], rr[kept], run, kept[:0], kept[:0], self.holes_are_filled, self.bands.hz)
+        no_windows = kept[:0]
+        return Windowed(time[kept], rr[kept], run, no_windows, no_windows, self.holes_are_filled, self.bands.hz)
 
     def cut(self, time: np.ndarray, rr: np.ndarray, flag: np.ndarray, epochs: int) -> tuple[Windowed, np.ndarray]:
         """The night's windows, and the share of each that accepted intervals cover."""
         series = self.accepted(time, rr, flag)
-        t, x = series.t, series.x
-        step, count = (EPOCH_S, epochs) if self.per == "epoch" else (60.0, minutes_in(epochs))
-        centres = (np.arange(count) + 0.5) * step + self.shift
-        start, stop, span = self._by_time(t, centres) if self.unit == "s" else self._by_count(t, x, centres)
+        if self.per == "epoch":
+            centres = (np.arange(epochs) + 0.5) * EPOCH_S + self.shift
+        else:
+            centres = (np.arange(minutes_in(epochs)) + 0.5) * 60.0 + self.shift
+        if self.unit == "s":
+            start, stop, span = self._by_time(series.t, centres)
+        else:
+            start, stop, span = self._by_count(series.t, series.x, centres)
         windows = series.within(start, stop)
         return windows, np.minimum(1, windows.covered_s / span)
 
     def _by_time(self, t: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        start, stop = (np.searchsorted(t, centres - self.length / 2), np.searchsorted(t, centres + self.length / 2))
+        start = np.searchsorted(t, centres - self.length / 2)
+        stop = np.searchsorted(t, centres + self.length / 2)
         return start, stop, np.full(centres.size, self.length)
 
     def _by_count(self, t: np.ndarray, x: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hypnobeat.hrv import geometry, lomb, spectrum, turns
 from hypnobeat.hrv.declarations import Feature, FeatureGroup
-from hypnobeat.hrv.measures.linear import resolved, resolved_in_periodogram
+from hypnobeat.hrv.measures.linear import where_long_enough, where_periodogram_holds
 from hypnobeat.hrv.windowed import Windowed
 
 _MIN_INTERVALS = 20
@@ -12,14 +12,21 @@ _SCALES = 5
 
 
 def _ratios(windows: Windowed) -> list[np.ndarray]:
-    mean, sdnn, *_, sd1, sd2, _, _, pnn20 = windows.time_domain
-    return [pnn20, sdnn / mean, sd2 / sd1, np.log10(16 * sd1 * sd2)]
+    measures = windows.time_domain
+    cvnn = measures.sdnn / measures.mean
+    csi = measures.sd2 / measures.sd1
+    cvi = np.log10(16 * measures.sd1 * measures.sd2)
+    return [measures.pnn20, cvnn, csi, cvi]
+
+
+def _peaks(windows: Windowed) -> np.ndarray:
+    return where_periodogram_holds(windows, spectrum.band_peaks(*windows.for_periodograms, windows.bands))
 
 
 def _lomb(windows: Windowed) -> list[np.ndarray]:
     # Every second row is the stretch between two bands, which is empty if they touch.
     powers = lomb.band_powers(*windows.for_spectra, np.ravel(windows.bands))[::2]
-    vlf, lf, hf = resolved(windows, powers)
+    vlf, lf, hf = where_long_enough(windows, powers)
     return [vlf, lf, hf, lf / hf]
 
 
@@ -50,7 +57,7 @@ GROUPS = (
             Feature(f"{band}_peak", "Hz", f"frequency of the most power in {band.upper()}")
             for band in ("vlf", "lf", "hf")
         ),
-        lambda windows: resolved_in_periodogram(windows, spectrum.band_peaks(*windows.for_periodograms, windows.bands)),
+        _peaks,
         min_intervals=10,
         method="in the periodogram that gives the band powers",
         spectral=True,

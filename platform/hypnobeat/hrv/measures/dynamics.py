@@ -18,7 +18,7 @@ def _regularity(windows: Windowed) -> list[np.ndarray]:
 GROUPS = (
     FeatureGroup(
         (Feature("hr", "1/min", "mean heart rate, 60,000 / mean RR"),),
-        lambda windows: [60_000 / windows.time_domain[0]],
+        lambda windows: [60_000 / windows.time_domain.mean],
         any_length=True,
     ),
     FeatureGroup(

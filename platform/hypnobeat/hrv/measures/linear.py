@@ -7,20 +7,20 @@ from hypnobeat.hrv.declarations import Feature, FeatureGroup
 from hypnobeat.hrv.windowed import Windowed
 
 
-def resolved(windows: Windowed, by_band: np.ndarray) -> np.ndarray:
+def where_long_enough(windows: Windowed, by_band: np.ndarray) -> np.ndarray:
     """Values for VLF, LF and HF, with NaN where a window is too short for the band."""
     t, start, stop = windows.t, windows.start, windows.stop
     span = t[np.maximum(stop - 1, 0)] - t[np.minimum(start, t.size - 1)]
     # A taper tells a band from the one beside it only over a few waves at their border: 100, 50 and 20 s by default.
     vlf, lf, hf = windows.bands
     shortest_spans = np.round([[4 / vlf[1]], [2 / lf[0]], [3 / hf[0]]], 6)
-    # Rounding leaves a trace of power in a constant series, and ratios of traces mean nothing.
-    return np.where(span >= shortest_spans, by_band * (by_band > 1e-12), np.nan)
+    without_traces = by_band * (by_band > spectrum.NEGLIGIBLE_POWER)
+    return np.where(span >= shortest_spans, without_traces, np.nan)
 
 
-def resolved_in_periodogram(windows: Windowed, by_band: np.ndarray) -> np.ndarray:
-    """Like `resolved`, and NaN where a line across a long hole would have lowered the power."""
-    return np.where(windows.has_long_hole, np.nan, resolved(windows, by_band))
+def where_periodogram_holds(windows: Windowed, by_band: np.ndarray) -> np.ndarray:
+    """Like `where_long_enough`, and NaN where a line across a long hole would have lowered the power."""
+    return np.where(windows.has_long_hole, np.nan, where_long_enough(windows, by_band))
 
 
 def power_features(bands: spectrum.BandsHz) -> tuple[Feature, ...]:
@@ -33,8 +33,16 @@ def power_features(bands: spectrum.BandsHz) -> tuple[Feature, ...]:
     )
 
 
+def _time_domain(windows: Windowed) -> list[np.ndarray]:
+    measures = windows.time_domain
+    of_intervals = [measures.mean, measures.sdnn]
+    of_differences = [measures.rmssd, measures.sdsd, measures.pnn50, measures.pnn30]
+    poincare = [measures.sd1, measures.sd2, measures.sd1_sd2, measures.ellipse_area]
+    return of_intervals + of_differences + poincare
+
+
 def _spectral(windows: Windowed) -> list[np.ndarray]:
-    vlf, lf, hf = resolved_in_periodogram(windows, spectrum.band_powers(*windows.for_periodograms, windows.bands))
+    vlf, lf, hf = where_periodogram_holds(windows, spectrum.band_powers(*windows.for_periodograms, windows.bands))
     return [vlf + lf + hf, vlf, lf, hf, 100 * lf / (lf + hf), 100 * hf / (lf + hf), lf / hf]
 
 
@@ -52,7 +60,7 @@ GROUPS = (
             Feature("sd1_sd2", "", "SD1 / SD2"),
             Feature("ellipse_area", "ms²", "area S of the Poincaré ellipse, π SD1 SD2"),
         ),
-        lambda windows: windows.time_domain[:-1],
+        _time_domain,
         method="variances divide by N - 1",
         any_length=True,
     ),
