@@ -22,7 +22,8 @@ def minute_labels(night: Values) -> np.ndarray:
     labels[:] = event_seconds(night["event_onset"], night["event_duration"], labels.size) >= MIN_EVENT_S
     if night["n_staged"] > 0:
         # Where nobody scored the sleep, the lack of an event says nothing.
-        staged = np.bincount(np.flatnonzero(night["stage"] >= 0) // 2, minlength=labels.size) > 0
+        staged_epochs = np.flatnonzero(night["stage"] >= 0)
+        staged = np.bincount(staged_epochs // 2, minlength=labels.size) > 0
         labels[~staged & (labels == 0)] = -1
     return labels
 

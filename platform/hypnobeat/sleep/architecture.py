@@ -57,11 +57,13 @@ def sleep_architecture(labels: ArrayLike, *, classes: Literal[4, 5] = 4) -> dict
     if given.ndim != 1 or not np.isin(given, np.arange(-1, classes)).all():
         raise ValueError(f"labels must be one night's classes, from -1 to {classes - 1}; for stages, pass classes=5")
     given = given.astype(np.int8)
-    measures = {variable.name: np.nan for variable in (FIVE_CLASS_ARCHITECTURE if classes == 5 else ARCHITECTURE)}
+    variables = FIVE_CLASS_ARCHITECTURE if classes == 5 else ARCHITECTURE
+    measures = {variable.name: np.nan for variable in variables}
     staged = np.flatnonzero(given >= 0)
     if staged.size == 0:
         return measures
-    night = (stage_classes(given, 4) if classes == 5 else given)[staged[0] : staged[-1] + 1]
+    four_classes = stage_classes(given, 4) if classes == 5 else given
+    night = four_classes[staged[0] : staged[-1] + 1]
     measures |= _of_any_night(night)
     if (night > W).any():
         measures |= _of_sleep(night)
@@ -95,12 +97,12 @@ def _of_sleep(night: np.ndarray) -> dict[str, float]:
     period = night[onset : last + 1]
     # Unscored epochs are passed over, so that a movement epoch does not split one awakening in two.
     edges = np.flatnonzero(np.diff(period[period >= 0] == W))
-    awakenings = edges[1::2] - edges[::2]
+    awakening_lengths = edges[1::2] - edges[::2]
     return {
         "sleep_latency": onset * EPOCH_MIN,
         "rem_latency": np.argmax(period == REM) * EPOCH_MIN if REM in period else np.nan,
         "waso": (night[onset:] == W).sum() * EPOCH_MIN,
         "final_wake": (night[last:] == W).sum() * EPOCH_MIN,
-        "awakenings": awakenings.size,
-        "long_awakenings": (awakenings >= 2).sum(),
+        "awakenings": awakening_lengths.size,
+        "long_awakenings": (awakening_lengths >= 2).sum(),
     }

@@ -13,7 +13,7 @@ from hypnobeat.beats.pulse import has_beats, plausible_intervals
 from hypnobeat.schema import Values
 
 ROW_EPOCHS = 5
-"""Inputs change slowly, so one row of them serves so many epochs."""
+"""Inputs change slowly, so one row of them serves this many epochs."""
 LEVEL, SIZES, SHAPES = 0, slice(1, 6), slice(6, 11)
 """The columns of `epoch_series`."""
 
@@ -26,7 +26,8 @@ _WINDOW_EPOCHS = 31
 _LAGS_EPOCHS = (1, 2, 4, 10)
 # Changes under this many percent are lost in a watch's rounding.
 _FLOOR_PERCENT = 0.3
-# In rows: a row is smoothed over a quarter of an hour and over an hour, and set against 1, 4 and 12 hours around it.
+# These spans count rows. A row is smoothed over a quarter of an hour and over an hour, and is set against the 1, 4 and
+# 12 hours around it.
 _CONTEXT_ROWS = (6, 24)
 _SIDE_ROWS = 12
 _CONTRAST_ROWS = (25, 97, 289)
@@ -45,7 +46,8 @@ def epoch_series(night: Values, bpm: np.ndarray) -> np.ndarray:
     if kept.sum() <= max(_BREATH_BEATS):
         series[:, LEVEL] = np.nan
         return series
-    time, level = night["beat_time"][kept], 100 * np.log(night["rr"][kept] / 1000)
+    time = night["beat_time"][kept]
+    level = 100 * np.log(night["rr"][kept] / 1000)
     epoch = epoch_of(time).clip(max=bpm.size - 1)
 
     beats = np.maximum(1, np.bincount(epoch, minlength=bpm.size))
@@ -55,7 +57,8 @@ def epoch_series(night: Values, bpm: np.ndarray) -> np.ndarray:
 
     # A median of five takes out ectopic and false beats.
     smooth = ndimage.median_filter(level, 5, mode="mirror")
-    change = np.diff(np.where(np.abs(level - smooth) < _SPIKE_PERCENT, level, smooth), prepend=level[0])
+    without_spikes = np.where(np.abs(level - smooth) < _SPIKE_PERCENT, level, smooth)
+    change = np.diff(without_spikes, prepend=level[0])
     slower = [smooth - np.interp(time - lag, time, smooth) for lag in _LAGS_S]
     power = means(change**2) + 0.01
     likeness = {lag: means(change * np.roll(change, lag)) / power for lag in (1, 2, *_BREATH_BEATS)}
@@ -107,7 +110,8 @@ def _unsteadiness(level: np.ndarray) -> list[np.ndarray]:
 
 def _medians(rows: np.ndarray) -> np.ndarray:
     """Sorting short rows is several times as fast as `np.median`."""
-    ordered, length = np.sort(rows), rows.shape[1]
+    ordered = np.sort(rows)
+    length = rows.shape[1]
     return (ordered[:, (length - 1) // 2] + ordered[:, length // 2]) / 2
 
 

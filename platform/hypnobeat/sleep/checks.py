@@ -12,10 +12,11 @@ from hypnobeat.sleep.stretches import attribute
 NOISE = "its heart rate jumps at random from one moment to the next, like noise and unlike a heart"
 
 _MIN_USABLE_SHARE = 0.5
-# A sleep cycle and more, which is judged even if most of its night is masked.
+# This much is more than a sleep cycle, and is judged even if most of its night is masked.
 _MIN_UNMASKED_MIN = 120
 # With this much masked, by share or by length, the rest may no longer stand for the night.
-_DOUBTFUL_SHARE, _DOUBTFUL_MIN = 0.1, 30
+_DOUBTFUL_SHARE = 0.1
+_DOUBTFUL_MIN = 30
 _NOISE_LAGS = range(1, 6)
 _MIN_AUTOCORRELATION = 0.1
 
@@ -49,7 +50,8 @@ def step_problem(step_s: float) -> str:
 
 def is_noise(heart: EpochHeart) -> bool:
     """A real heart rate drifts, so that each value resembles those of the minutes before."""
-    bpm = heart.bpm[heart.usable][:: max(1, round(heart.step_s / EPOCH_S))]
+    epochs_per_measurement = max(1, round(heart.step_s / EPOCH_S))
+    bpm = heart.bpm[heart.usable][::epochs_per_measurement]
     # Ranks keep a few wild epochs from hiding the drift of the rest.
     centred = np.searchsorted(np.sort(bpm), bpm).astype(float)
     centred -= centred.mean()

@@ -14,20 +14,21 @@ from hypnobeat.schema import EPOCH_MIN, Values
 from hypnobeat.sleep import checks
 from hypnobeat.sleep.bed_inputs import LEVEL, epoch_series
 from hypnobeat.sleep.search import SHORTEST_EPOCHS, BedDetector, sleep_spans
-from hypnobeat.sleep.stretches import bed_epochs
+from hypnobeat.sleep.stretches import HOUR_EPOCHS, bed_epochs
 
 NO_SLEEP = "no sleep was found in it: the heart behaves as in someone who is up"
-_HOUR = 120
 _HOLE_REACH_EPOCHS = 10
 # Nothing shows that a sleep ended where the signal did, so up to this much lost time beside it counts as missing.
-_LONGEST_LOST_END = 4 * _HOUR
-# In so much usable signal, the lack of sleep is a finding, however broken the rest is.
-_ENOUGH_TO_SEARCH = 4 * _HOUR
+_LONGEST_LOST_END = 4 * HOUR_EPOCHS
+# In this much usable signal, the lack of sleep is a finding, however broken the rest is.
+_ENOUGH_TO_SEARCH = 4 * HOUR_EPOCHS
 # Rest that lies this near to the given times is not another night.
-_APART = 4 * _HOUR
-_LONGEST_USUAL_SLEEP = 12 * _HOUR
+_NIGHTS_APART = 4 * HOUR_EPOCHS
+# Given bed times are in doubt if the heart shows sleep in less than this share of them.
+_MIN_SHARE_FOUND = 0.5
+_LONGEST_USUAL_SLEEP = 12 * HOUR_EPOCHS
 # A scorer may mark a whole day as wake, of which this much on each side of the sleep counts as its night.
-_WAKE_AROUND_SCORED_SLEEP = 2 * _HOUR
+_WAKE_AROUND_SCORED_SLEEP = 2 * HOUR_EPOCHS
 
 
 class Basis(StrEnum):
@@ -66,12 +67,14 @@ class SleepPeriods:
     @classmethod
     def of(cls, night: Values, heart: EpochHeart | None = None) -> Self:
         """The given time in bed, or else the periods in which the heart shows sleep."""
-        heart, given = heart or EpochHeart.of(night), bed_epochs(night)
+        heart = heart or EpochHeart.of(night)
+        given = bed_epochs(night)
         odds = _log_odds_of_bed(night, heart)
-        found, others = sleep_spans(odds), []
+        found = sleep_spans(odds)
+        others = []
         if given is not None:
             periods = [_given_period(given, heart, found)]
-            others = [span for span in found if span.stop < given.start - _APART or span.start > given.stop + _APART]
+            others = other_nights(found, given)
         elif found:
             periods = [_found_period(span, heart, odds) for span in _with_lost_ends(found, heart)]
         else:
@@ -85,8 +88,9 @@ class SleepPeriods:
 
     @classmethod
     def scored_or_found(cls, night: Values, heart: EpochHeart | None = None) -> Self:
-        """A scorer's word on when the person slept counts for more than the heart's."""
-        heart, asleep = heart or EpochHeart.of(night), np.flatnonzero(night["stage"] > 0)
+        """The time around the scored sleep, or the periods of `of` if no sleep was scored."""
+        heart = heart or EpochHeart.of(night)
+        asleep = np.flatnonzero(night["stage"] > 0)
         if not asleep.size:
             return cls.of(night, heart)
         if (given := bed_epochs(night)) is not None:
@@ -123,6 +127,13 @@ def recorded_epochs(usable: np.ndarray) -> np.ndarray:
     return ndimage.maximum_filter1d(usable, 2 * _HOLE_REACH_EPOCHS + 1)
 
 
+def other_nights(found: list[slice], given: slice) -> list[slice]:
+    """The spans that lie too far from the given time in bed to be part of its night."""
+    earliest = given.start - _NIGHTS_APART
+    latest = given.stop + _NIGHTS_APART
+    return [span for span in found if span.stop < earliest or span.start > latest]
+
+
 def _log_odds_of_bed(night: Values, heart: EpochHeart) -> np.ndarray:
     if heart.bpm.size < SHORTEST_EPOCHS or heart.step_s > COARSEST_STEP_S:
         return np.full(heart.bpm.size, np.nan)
@@ -132,16 +143,16 @@ def _log_odds_of_bed(night: Values, heart: EpochHeart) -> np.ndarray:
 
 
 def _given_period(epochs: slice, heart: EpochHeart, found: list[slice]) -> Period:
-    own = heart[epochs]
-    if problem := checks.signal_problem(own):
+    within = heart[epochs]
+    if problem := checks.signal_problem(within):
         return Period(epochs, Basis.GIVEN, problem)
-    if checks.is_noise(own):
+    if checks.is_noise(within):
         return Period(epochs, Basis.GIVEN, doubts=(checks.NOISE,))
     in_found = np.zeros(heart.bpm.size, bool)
     for span in found:
         in_found[span] = True
-    share = in_found[epochs][own.usable].mean()
-    if share < 0.5:
+    share = in_found[epochs][within.usable].mean()
+    if share < _MIN_SHARE_FOUND:
         doubt = f"the heart contradicts the given bed times: it shows sleep in {share:.0%} of them"
         return Period(epochs, Basis.GIVEN, doubts=(doubt,))
     return Period(epochs, Basis.GIVEN)
@@ -152,42 +163,49 @@ def _with_lost_ends(found: list[slice], heart: EpochHeart) -> list[slice]:
     usable = np.flatnonzero(heart.usable)
     spans: list[slice] = []
 
-    def belongs(lost: slice) -> bool:
+    def is_part_of_sleep(lost: slice) -> bool:
+        if not 0 < lost.stop - lost.start <= _LONGEST_LOST_END:
+            return False
         is_at_edge = lost.start == 0 or lost.stop == heart.bpm.size
-        return 0 < lost.stop - lost.start <= _LONGEST_LOST_END and (is_at_edge or heart.masked[lost].mean() > 0.5)
+        return is_at_edge or heart.masked[lost].mean() > 0.5
 
     for span in found:
-        before = slice(int(usable[usable < span.start].max(initial=-1)) + 1, span.start)
-        after = slice(span.stop, int(usable[usable >= span.stop].min(initial=heart.bpm.size)))
-        start = before.start if belongs(before) else span.start
+        last_usable_before = int(usable[usable < span.start].max(initial=-1))
+        first_usable_after = int(usable[usable >= span.stop].min(initial=heart.bpm.size))
+        before = slice(last_usable_before + 1, span.start)
+        after = slice(span.stop, first_usable_after)
+        start = before.start if is_part_of_sleep(before) else span.start
         if spans and start <= spans[-1].stop:
             start = spans.pop().start
-        spans.append(slice(start, after.stop if belongs(after) else span.stop))
+        spans.append(slice(start, after.stop if is_part_of_sleep(after) else span.stop))
     return spans
 
 
 def _found_period(epochs: slice, heart: EpochHeart, odds: np.ndarray) -> Period:
     basis = Basis.WHOLE if epochs == slice(0, heart.bpm.size) else Basis.HEART
-    own = heart[epochs]
-    if problem := checks.signal_problem(own):
+    within = heart[epochs]
+    if problem := checks.signal_problem(within):
         return Period(epochs, basis, problem)
-    if checks.is_noise(own):
+    if checks.is_noise(within):
         return Period(epochs, basis, checks.NOISE)
     doubts = []
     if np.nanmean(odds[epochs]) < 0:
         doubts.append("the heart gives only weak evidence of sleep, and quiet rest can look the same")
-    if recorded_epochs(own.usable).sum() > _LONGEST_USUAL_SLEEP:
-        hours = own.usable.size / _HOUR
+    if recorded_epochs(within.usable).sum() > _LONGEST_USUAL_SLEEP:
+        hours = within.usable.size / HOUR_EPOCHS
         doubts.append(f"it lasts {hours:.0f} h, so it likely includes quiet hours awake; give the bed times")
-    for beside in (heart[max(0, epochs.start - _HOUR) : epochs.start], heart[epochs.stop : epochs.stop + _HOUR]):
-        if beside.masked.sum() > _HOUR / 2:
+    hour_before = heart[max(0, epochs.start - HOUR_EPOCHS) : epochs.start]
+    hour_after = heart[epochs.stop : epochs.stop + HOUR_EPOCHS]
+    for beside in (hour_before, hour_after):
+        if beside.masked.sum() > HOUR_EPOCHS / 2:
             doubts.append(f"it borders on {beside.masked_cause}, so the sleep may have lasted longer")
             break
     return Period(epochs, basis, doubts=tuple(doubts))
 
 
 def _without_sleep(heart: EpochHeart) -> Period:
-    whole, problem = slice(0, heart.bpm.size), checks.signal_problem(heart)
+    whole = slice(0, heart.bpm.size)
+    problem = checks.signal_problem(heart)
     is_searched = heart.usable.sum() >= _ENOUGH_TO_SEARCH and heart.step_s <= COARSEST_STEP_S
     if problem and not is_searched:
         return Period(whole, Basis.WHOLE, problem)

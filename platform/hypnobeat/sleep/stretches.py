@@ -9,7 +9,10 @@ import numpy as np
 from hypnobeat.readers.clock.times_of_day import bed_and_rise
 from hypnobeat.schema import EPOCH_S, NIGHT_SERIES, Values
 
+HOUR_EPOCHS = round(3600 / EPOCH_S)
+
 _DIMS = {variable.name: variable.dim for variable in NIGHT_SERIES}
+# The series along these dimensions have a row for each of these times.
 _CLOCKS: dict[str | None, str] = {"beat": "beat_time", "hr_sample": "hr_time"}
 
 
@@ -46,7 +49,8 @@ def bed_epochs(night: Values) -> slice | None:
     bounds = np.array([attribute(night, "bed_time"), attribute(night, "rise_time")]) / EPOCH_S
     if np.isnan(bounds).all():
         return None
-    first, end = np.clip(np.where(np.isnan(bounds), [0, epochs], np.rint(bounds)), 0, epochs).astype(int).tolist()
+    bounds = np.where(np.isnan(bounds), [0, epochs], np.rint(bounds))
+    first, end = np.clip(bounds, 0, epochs).astype(int).tolist()
     return slice(first, max(first, end))
 
 
@@ -62,15 +66,20 @@ def in_bed_only(labels: np.ndarray, night: Values) -> np.ndarray:
 
 def time_in_bed(night: Values) -> Values:
     epochs = bed_epochs(night)
-    return night if epochs in (None, slice(0, night["n_epochs"])) else Stretch(night, epochs.start, epochs.stop)
+    if epochs is None or epochs == slice(0, night["n_epochs"]):
+        return night
+    return Stretch(night, epochs.start, epochs.stop)
 
 
 def with_bed_times(night: dict[str, Any], start: float | str | None, end: float | str | None) -> dict[str, Any]:
     """The night with the bed and rise times that a user gave, which `clock.bed_and_rise` reads."""
     if start is None and end is None:
         return night
-    clock, date = attribute(night, "start_clock"), night.get("start_date") or None
+    clock = attribute(night, "start_clock")
+    date = night.get("start_date") or None
     bed, rise = bed_and_rise(start, end, clock, night["duration"], date)
-    if max(0, bed or 0) >= min(night["duration"], math.inf if rise is None else rise):
+    first_s = 0 if bed is None else max(0, bed)
+    last_s = night["duration"] if rise is None else min(night["duration"], rise)
+    if first_s >= last_s:
         raise ValueError(f"the start and the end enclose none of the recording's {night['duration'] / 3600:.1f} h")
     return night | {name: time for name, time in {"bed_time": bed, "rise_time": rise}.items() if time is not None}
