@@ -6,7 +6,7 @@ from EntropyHub import FuzzEn
 from scipy import signal
 
 from hypnobeat.models.apnea_minutes import cycles, repair
-from hypnobeat.models.apnea_minutes.minute_bands import Bands, Rhythm
+from hypnobeat.models.apnea_minutes.minute_bands import LogRr, OctaveFilters
 from hypnobeat.studies.apnea_severity.variance_entropy import fapen, vd_fapen
 
 
@@ -73,16 +73,16 @@ def test_missed_beats_are_restored_and_abrupt_swings_are_kept():
 
 def test_a_band_gives_a_sines_amplitude_and_phase():
     phase = 2 * np.pi * 0.02 * np.arange(7200) / 2
-    analytic = Bands(3 * np.cos(phase) + np.cos(15 * phase), 2).band(0.02, 0.5)
+    analytic = OctaveFilters(3 * np.cos(phase) + np.cos(15 * phase), 2).band(0.02, 0.5)
     np.testing.assert_allclose(analytic[1000:-1000], 3 * np.exp(1j * phase[1000:-1000]), atol=1e-3)
 
 
 def test_a_minutes_average_is_centred_on_it_and_leaves_out_holes():
     seconds = np.arange(20 * 120) / 2
-    whole = Rhythm(seconds, np.ones(seconds.size, bool))
+    whole = LogRr(seconds, np.ones(seconds.size, bool))
     np.testing.assert_allclose(whole.around(seconds, 20)[3:-3], 60 * np.arange(3, 17) + 30, atol=0.3)
     known = (seconds < 600) | (seconds >= 630)
-    np.testing.assert_allclose(Rhythm(seconds, known).around(np.where(known, 1.0, 9.0), 20), 1, atol=0.02)
+    np.testing.assert_allclose(LogRr(seconds, known).around(np.where(known, 1.0, 9.0), 20), 1, atol=0.02)
 
 
 def test_depths_and_patterns_agree_with_their_definitions():
@@ -97,6 +97,6 @@ def test_depths_and_patterns_agree_with_their_definitions():
 def test_asymmetry_changes_sign_when_time_runs_backwards():
     x = 0.1 * signal.sawtooth(2 * np.pi * np.arange(30 * 120) / 100, 0.85)
     forward, backward = (
-        dict(cycles.shape(Rhythm(own, np.ones(x.size, bool))))["slow_asymmetry_120s"][15] for own in (x, x[::-1])
+        dict(cycles.shape(LogRr(own, np.ones(x.size, bool))))["slow_asymmetry_120s"][15] for own in (x, x[::-1])
     )
     assert forward > 0.2 and backward == pytest.approx(-forward, rel=0.02)

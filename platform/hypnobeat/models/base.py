@@ -74,13 +74,13 @@ def probability_names(model: Model) -> list[str]:
 
 def prediction_variables(model: Model) -> list[Variable]:
     codes = ((-1, "NONE"), *enumerate(model.classes))
-    period = Variable("period", model.per, "int8", "", "number of the sleep period, from 1; 0 outside them all")
-    return [
-        Variable("prediction", model.per, "int8", "", "the predicted class", codes),
-        *(Variable(name, model.per, "float32", "", f"probability of {name[2:]}") for name in probability_names(model)),
-        *([period] if model.per != "night" else []),
-        *model.summary_variables,
-    ]
+    variables = [Variable("prediction", model.per, "int8", "", "the predicted class", codes)]
+    for name, class_name in zip(probability_names(model), model.classes, strict=True):
+        variables.append(Variable(name, model.per, "float32", "", f"probability of {class_name}"))
+    if model.per != "night":
+        meaning = "number of the sleep period, from 1; 0 outside them all"
+        variables.append(Variable("period", model.per, "int8", "", meaning))
+    return [*variables, *model.summary_variables]
 
 
 def prediction_values(model: Model, prediction: Prediction) -> dict[str, Any]:

@@ -38,7 +38,7 @@ class TotalRule:
 
 @dataclass(frozen=True)
 class StagingScores:
-    """For one kind of signal."""
+    """How well the stager did on one kind of signal."""
 
     nights: int
     kappa: float
@@ -50,7 +50,7 @@ class StagingScores:
 
 @dataclass(frozen=True)
 class PeriodScores:
-    """For one kind of signal, on whole days of people who noted their bed times."""
+    """How well sleep periods were found in one kind of signal, on whole days of people who noted their bed times."""
 
     days: int
     end_error: float
@@ -73,7 +73,11 @@ class AhiScores:
     constant_error: float
 
     def range(self, ahi: float) -> tuple[float, float]:
-        """The largest errors of the root come from low estimates, and would carry a high one past any real AHI."""
+        """The range around an estimate of the AHI.
+
+        Its top is capped, since the root's largest errors come from low estimates, and would carry a high one past
+        any real AHI.
+        """
         low, high = ahi_range(ahi, self.root_errors)
         return low, min(high, ahi + self.most_missed)
 
@@ -99,7 +103,8 @@ class Expectations:
     @classmethod
     @cache
     def builtin(cls) -> Self:
-        figures, staging = json.loads(FILE.read_text(encoding="utf-8")), {}
+        figures = json.loads(FILE.read_text(encoding="utf-8"))
+        staging = {}
         for name, scores in figures["staging"].items():
             totals = {measure: TotalRule(**rule) for measure, rule in scores["totals"].items()}
             staging[Signal[name]] = StagingScores(**scores | {"totals": totals})

@@ -16,6 +16,8 @@ from hypnobeat.sleep.periods import Period, SleepPeriods
 from hypnobeat.sleep.rest import periods_by_length
 
 _FILE = "scope.json"
+# An earlier model's period is in doubt if over this share of it lies outside those that are found today.
+_MAX_SHARE_OUTSIDE = 0.25
 
 
 @dataclass(frozen=True)
@@ -41,13 +43,17 @@ class Scope:
         if not self.checks_sleep:
             found = self._earlier_periods(night, found)
         if problem := self._problem(found.heart.step_s):
-            unserved = [replace(period, problem=self._first(period.problem, problem)) for period in found.periods]
+            unserved = [
+                replace(period, problem=self._problem_to_report(period.problem, problem)) for period in found.periods
+            ]
             return replace(found, periods=unserved, p_awake=np.full_like(found.p_awake, np.nan))
         return found
 
-    def _first(self, of_period: str, of_scope: str) -> str:
+    def _problem_to_report(self, of_period: str, of_scope: str) -> str:
         """A night with heart rate alone is told that the model needs beats, whatever else is wrong with it."""
-        return (of_period or of_scope) if self.heart_rate else of_scope
+        if self.heart_rate and of_period:
+            return of_period
+        return of_scope
 
     def problem(self, night: Values) -> str:
         """Why the model does not serve this kind of recording, or "" if it does."""
@@ -70,23 +76,29 @@ class Scope:
     def _earlier_periods(self, night: Values, found: SleepPeriods) -> SleepPeriods:
         """An earlier model judges what it always did, with a doubt wherever today's checks object."""
         earlier = periods_by_length(night) if self.finds_periods else SleepPeriods.whole(night)
-        return replace(earlier, periods=[replace(own, doubts=_objections(own, found)) for own in earlier.periods])
+        periods = [replace(period, doubts=_doubts_by_todays_checks(period, found)) for period in earlier.periods]
+        return replace(earlier, periods=periods)
 
     def save(self, folder: Path) -> None:
         (folder / _FILE).write_text(json.dumps(asdict(self)))
 
     @classmethod
     def load(cls, folder: Path) -> Self:
-        return cls(**json.loads((folder / _FILE).read_text())) if (folder / _FILE).exists() else cls()
+        if not (folder / _FILE).exists():
+            return cls()
+        return cls(**json.loads((folder / _FILE).read_text()))
 
 
-def _objections(earlier: Period, found: SleepPeriods) -> tuple[str, ...]:
+def _doubts_by_todays_checks(earlier: Period, found: SleepPeriods) -> tuple[str, ...]:
     start, stop = earlier.epochs.start, earlier.epochs.stop
     if start == stop:
         return ()
-    overlapping = [own for own in found.periods if own.epochs.start < stop and own.epochs.stop > start]
-    objections = [text for own in overlapping for text in (own.problem, *own.doubts) if text]
-    if (outside := 1 - found.inside[earlier.epochs].mean()) > 0.25:
+    objections = []
+    for period in found.periods:
+        if period.epochs.start < stop and period.epochs.stop > start:
+            objections += [text for text in (period.problem, *period.doubts) if text]
+    outside = 1 - found.inside[earlier.epochs].mean()
+    if outside > _MAX_SHARE_OUTSIDE:
         objections.append(f"{outside:.0%} of it lies outside the sleep that the heart shows")
     if masked := checks.masked_part(found.heart[earlier.epochs]):
         objections.append(masked)

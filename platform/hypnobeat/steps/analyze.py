@@ -85,7 +85,7 @@ class _Applied(NamedTuple):
 def _apply(name: str, night: Values, found: SleepPeriods, features: dict[FeatureSet, Values]) -> _Applied:
     """The features that the model needs are added to `features`, since both models use the stager's."""
     model = builtin_model(name)
-    served = model.served(found, night)
+    served = model.periods_to_judge(found, night)
     for feature_set in model.feature_sets:
         if served.any_judged and feature_set not in features:
             features[feature_set] = feature_set.compute(night)

@@ -10,7 +10,7 @@ import numpy as np
 from hypnobeat.beats.intervals import epoch_of
 from hypnobeat.features.base import FeatureSet
 from hypnobeat.models.apnea_minutes import cycles
-from hypnobeat.models.apnea_minutes.minute_bands import Rhythm
+from hypnobeat.models.apnea_minutes.minute_bands import LogRr
 from hypnobeat.models.apnea_minutes.repair import sinus_intervals
 from hypnobeat.schema import Values, Variable, is_measured, minutes_in
 
@@ -51,7 +51,7 @@ def _declarations() -> Iterator[tuple[str, str, str]]:
         yield f"repeat_{extreme}_{span}s", "", f"{extreme} of the slow swings' autocorrelation"
         yield f"repeat_{extreme}_lag_{span}s", "s", f"lag of the autocorrelation's {extreme}"
     for name, what in {"fall": "fall of log RR within 22 s", "dip": "fall of log RR that recovers"}.items():
-        for span in (15, 90):
+        for span in cycles.DEPTH_SPANS:
             yield f"{name}_depth_{span}s", "", f"log of the deepest nearby {what}"
         yield f"{name}_depth_sd", "", f"SD of the log of the deepest nearby {what}"
     for step, moves in product(cycles.PATTERN_STEPS_S, product(("fall", "rise"), repeat=3)):
@@ -75,20 +75,22 @@ class ApneaCycles(FeatureSet):
         return _variables()
 
     def compute(self, night: Values) -> dict[str, Any]:
-        minutes, flag = minutes_in(night["n_epochs"]), night["rr_flag"]
+        minutes = minutes_in(night["n_epochs"])
         # The source's flags stand. Those of cleaning do not, since they reject the oscillations that are sought.
-        rr = np.where(is_measured(flag), night["rr"], np.nan)
+        rr = np.where(is_measured(night["rr_flag"]), night["rr"], np.nan)
         kept, parts = sinus_intervals(rr)
-        time, rr = night["beat_time"][kept], rr[kept] / parts
+        time = night["beat_time"][kept]
+        rr = rr[kept] / parts
         missing = {variable.name: np.full(minutes, np.nan) for variable in self.variables}
         if kept.size == 0:
             return missing
-        rhythm = Rhythm.of(time, rr, minutes)
-        usable = rhythm.known.reshape(minutes, -1).mean(axis=1) >= _MIN_KNOWN_SHARE
+        log_rr = LogRr.of(time, rr, minutes)
+        usable = log_rr.known.reshape(minutes, -1).mean(axis=1) >= _MIN_KNOWN_SHARE
         if usable.sum() < _MIN_MINUTES:
             return missing
-        intact = np.bincount(epoch_of(time) // 2, rr * (parts == 1), minutes)[:minutes] / 60_000
-        series = cycles.all_series(rhythm) | {"intact_share": np.minimum(intact, 1)}
+        unrepaired_ms = np.where(parts == 1, rr, 0)
+        intact = np.bincount(epoch_of(time) // 2, unrepaired_ms, minutes)[:minutes] / 60_000
+        series = cycles.all_series(log_rr) | {"intact_share": np.minimum(intact, 1)}
         return {name: np.where(usable, series[name], np.nan) for name in missing}
 
 

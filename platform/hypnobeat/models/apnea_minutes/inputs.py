@@ -32,16 +32,16 @@ class Minutes:
         if missing.all():
             return cls(np.zeros((len(columns), 3 * columns.shape[1]), np.float32), np.full(len(columns), np.inf))
         distance, (nearest,) = ndimage.distance_transform_edt(missing, return_indices=True)
-        median, columns = np.median(columns[~missing], axis=0), columns[nearest]
-        return cls(
-            np.hstack([columns, ndimage.gaussian_filter1d(columns, _CONTEXT_SD_MIN, axis=0), columns - median]),
-            distance,
-        )
+        median = np.median(columns[~missing], axis=0)
+        filled = columns[nearest]
+        context = ndimage.gaussian_filter1d(filled, _CONTEXT_SD_MIN, axis=0)
+        return cls(np.hstack([filled, context, filled - median]), distance)
 
     @classmethod
     def with_sleep(cls, features: Sequence[Values]) -> Self:
-        """Followed by the stager's inputs, which tell a cycle of apnea from the swings of wake and REM."""
-        minutes, epochs = cls.of(features[0]), night_inputs(features[1])
+        """The inputs of `of`, then the stager's, which tell a cycle of apnea from the swings of wake and REM."""
+        minutes = cls.of(features[0])
+        epochs = night_inputs(features[1])
         if epochs is None:
             return cls(minutes.x, np.full(len(minutes.x), np.inf))
         first = 2 * np.arange(len(minutes.x))

@@ -12,16 +12,16 @@ from hypnobeat.hrv.spline import resample
 
 HZ = 2.0
 SLOW_HZ = 0.5
-_SLOWING = int(HZ / SLOW_HZ)
+_DOWNSAMPLING = int(HZ / SLOW_HZ)
 _BLOCK_S = 10
 _LONGEST_BRIDGE_S = 10.0
 _PADDING_S = 600
-# Keeps an average defined where there are no beats at all.
+# This weight keeps an average defined where there are no beats at all.
 _MIN_WEIGHT = 1e-3
 
 
-class Bands(FilterBank):
-    """Bands of any centre and width."""
+class OctaveFilters(FilterBank):
+    """Gaussian band-pass filters of any centre, and of any width in octaves."""
 
     def __init__(self, series: np.ndarray, hz: float) -> None:
         super().__init__(series, hz, _PADDING_S, real_length=True)
@@ -31,14 +31,14 @@ class Bands(FilterBank):
         return self.analytic(gaussian_gain(self._octaves - float(np.log2(centre_hz)), sd_octaves))
 
 
-def slowed(series: np.ndarray) -> np.ndarray:
+def downsampled(series: np.ndarray) -> np.ndarray:
     """Downsample from `HZ` to `SLOW_HZ`."""
-    return series.reshape(-1, _SLOWING) @ np.full(_SLOWING, 1 / _SLOWING)
+    return series.reshape(-1, _DOWNSAMPLING) @ np.full(_DOWNSAMPLING, 1 / _DOWNSAMPLING)
 
 
 @dataclass(frozen=True)
-class Rhythm:
-    """Whole minutes at `HZ`. The logarithm makes every change a share of the RR interval."""
+class LogRr:
+    """A night's log RR at `HZ`, in whole minutes. The logarithm makes every change a share of the RR interval."""
 
     x: np.ndarray
     known: np.ndarray
@@ -49,42 +49,46 @@ class Rhythm:
         grid = np.arange(int(minutes * 60 * HZ)) / HZ
         x = resample(time, np.log(rr), HZ)[: grid.size]
         steps = np.diff(time, prepend=-np.inf, append=np.inf)
-        return cls(np.pad(x, (0, grid.size - x.size), "edge"), steps[np.searchsorted(time, grid)] < _LONGEST_BRIDGE_S)
+        known = steps[np.searchsorted(time, grid)] < _LONGEST_BRIDGE_S
+        return cls(np.pad(x, (0, grid.size - x.size), "edge"), known)
 
     @cached_property
     def slow(self) -> np.ndarray:
-        return slowed(self.x)
+        return downsampled(self.x)
 
     @cached_property
-    def bands(self) -> Bands:
-        return Bands(self.x, HZ)
+    def bands(self) -> OctaveFilters:
+        return OctaveFilters(self.x, HZ)
 
     @cached_property
-    def slow_bands(self) -> Bands:
-        return Bands(self.slow, SLOW_HZ)
+    def slow_bands(self) -> OctaveFilters:
+        return OctaveFilters(self.slow, SLOW_HZ)
 
     @cached_property
     def _weights(self) -> dict[int, np.ndarray]:
-        """For a series' length at either rate: each sample's weight over the size of a block, a row for each block."""
+        """The samples' weights at both rates, by the series' length. A row is a block, and sums to its mean weight."""
         weight = self.known + _MIN_WEIGHT
-        sizes = ((weight, int(_BLOCK_S * HZ)), (slowed(weight), int(_BLOCK_S * SLOW_HZ)))
-        return {own.size: own.reshape(-1, size) / size for own, size in sizes}
+        by_length = {}
+        for weights, hz in ((weight, HZ), (downsampled(weight), SLOW_HZ)):
+            block = int(_BLOCK_S * hz)
+            by_length[weights.size] = weights.reshape(-1, block) / block
+        return by_length
 
     @cached_property
-    def _bells(self) -> dict[float, "_Bells"]:
-        """One for each span that has been asked for."""
+    def _windows_by_span(self) -> dict[float, "_GaussianWindows"]:
+        """The windows of each span that `around` has been asked for."""
         return {}
 
     def around(self, series: np.ndarray, sd_s: float) -> np.ndarray:
         """For each minute, the Gaussian-weighted mean of a series at either rate, leaving out the holes."""
         weight = self._weights[series.size]
-        if sd_s not in self._bells:
-            self._bells[sd_s] = _Bells(weight.sum(axis=1), sd_s / _BLOCK_S)
+        if sd_s not in self._windows_by_span:
+            self._windows_by_span[sd_s] = _GaussianWindows(weight.sum(axis=1), sd_s / _BLOCK_S)
         weighted = series.reshape(weight.shape) * weight
-        return self._bells[sd_s].means(weighted @ np.ones(weight.shape[1]))
+        return self._windows_by_span[sd_s].means(weighted @ np.ones(weight.shape[1]))
 
 
-class _Bells:
+class _GaussianWindows:
     """A Gaussian window over the blocks around each minute's middle, with the night mirrored at its ends."""
 
     def __init__(self, block_weight: np.ndarray, sd_blocks: float) -> None:
@@ -99,6 +103,6 @@ class _Bells:
 
     def means(self, weighted: np.ndarray) -> np.ndarray:
         """`weighted` has each block's value times its weight."""
-        # The rows are a view of this array.
+        # `_rows` is a view of `_padded`, so this fills the rows too.
         self._padded[:] = weighted[self._mirrored]
         return np.einsum("mi,mi->m", self._rows, self._taps)

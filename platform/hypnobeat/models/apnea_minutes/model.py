@@ -51,8 +51,8 @@ class ApneaDetector(PeriodModel):
     def feature_sets(self) -> Sequence[FeatureSet]:
         return FEATURE_SETS if isinstance(self.scorer, Networks) else FEATURE_SETS[:1]
 
-    def untried(self, night: Values) -> list[str]:
-        doubts = super().untried(night)
+    def untested_conditions(self, night: Values) -> list[str]:
+        doubts = super().untested_conditions(night)
         if attribute(night, "optical") == 1:
             doubts.append("its beats are optical pulses, on which the apnea detector has not been tried")
         return doubts
@@ -62,8 +62,12 @@ class ApneaDetector(PeriodModel):
         return self.predict_minutes(inputs)
 
     def predict_minutes(self, minutes: Minutes) -> tuple[np.ndarray, np.ndarray]:
-        probability = np.where(minutes.judged, self._probability(minutes.x) if minutes.judged.any() else 0, np.nan)
-        return np.where(np.isnan(probability), -1, probability > 0.5), np.column_stack([1 - probability, probability])
+        if minutes.judged.any():
+            probability = np.where(minutes.judged, self._probability(minutes.x), np.nan)
+        else:
+            probability = np.full(minutes.judged.size, np.nan)
+        labels = np.where(np.isnan(probability), -1, probability > 0.5)
+        return labels, np.column_stack([1 - probability, probability])
 
     def _probability(self, x: np.ndarray) -> np.ndarray:
         if isinstance(self.scorer, Networks):
@@ -71,20 +75,25 @@ class ApneaDetector(PeriodModel):
         return self.scorer.probability(x)
 
     def estimated_ahi(self, labels: np.ndarray) -> float:
-        return self.ahi_per_share * float(labels[labels >= 0].mean()) if (labels >= 0).any() else np.nan
+        judged = labels[labels >= 0]
+        return self.ahi_per_share * float(judged.mean()) if judged.size else np.nan
 
     def summarise(self, period: PredictedPeriod) -> dict[str, float]:
         ahi = self.estimated_ahi(period.labels)
+        low, high = ahi_range(ahi, self.ahi_errors)
         if self.scope.checks_sleep:
             # Labs score hypopneas by different rules, which errors on a model's own cohorts cannot show.
-            in_new_lab, own_range = Expectations.builtin().ahi.range(ahi), ahi_range(ahi, self.ahi_errors)
-            low, high = float(np.fmin(in_new_lab[0], own_range[0])), float(np.fmax(in_new_lab[1], own_range[1]))
-            mildest, severest = (-1, -1) if period.is_doubted else severity([low, high]).tolist()
-            own = mildest if mildest == severest else -1
+            low_in_new_lab, high_in_new_lab = Expectations.builtin().ahi.range(ahi)
+            low = float(np.fmin(low_in_new_lab, low))
+            high = float(np.fmax(high_in_new_lab, high))
+        mildest, severest = severity([low, high]).tolist()
+        if not self.scope.checks_sleep:
+            single_class = int(severity(ahi))
+        elif period.is_doubted:
+            single_class = mildest = severest = -1
         else:
-            low, high = ahi_range(ahi, self.ahi_errors)
-            (mildest, severest), own = severity([low, high]).tolist(), int(severity(ahi))
-        classes = {"severity": own, "severity_low": mildest, "severity_high": severest}
+            single_class = mildest if mildest == severest else -1
+        classes = {"severity": single_class, "severity_low": mildest, "severity_high": severest}
         return {"estimated_ahi": ahi, "estimated_ahi_low": low, "estimated_ahi_high": high, **classes}
 
     def truth(self, night: Values) -> np.ndarray:
@@ -100,9 +109,10 @@ class ApneaDetector(PeriodModel):
     def load(cls, folder: Path) -> Self:
         with np.load(folder / "detector.npz") as file:
             arrays = dict(file)
-        scale, errors = float(arrays.pop("ahi_per_share")), arrays.pop("ahi_errors", np.full(2, np.nan))
+        ahi_per_share = float(arrays.pop("ahi_per_share"))
+        ahi_errors = arrays.pop("ahi_errors", np.full(2, np.nan))
         scorer = Networks.of(arrays, float(arrays["slope"])) if "slope" in arrays else LinearStages(arrays)
-        return cls(scorer, scale, errors, Scope.load(folder))
+        return cls(scorer, ahi_per_share, ahi_errors, Scope.load(folder))
 
 
 MODEL = ApneaDetector

@@ -35,15 +35,18 @@ def _follow_cheapest_path(level: np.ndarray, price: np.ndarray, before: np.ndarr
     last, least = -1, count * SKIP_PRICE
     for node in range(level.size):
         i, extra = node // MAX_PARTS, node % MAX_PARTS
-        best, before[node] = i * SKIP_PRICE if i <= LONGEST_SKIP else np.inf, -1
+        # A path may start at one of the first intervals, at the price of leaving out those before it.
+        best = i * SKIP_PRICE if i <= LONGEST_SKIP else np.inf
+        before[node] = -1
         for other in range(max(0, i - 1 - LONGEST_SKIP) * MAX_PARTS, i * MAX_PARTS):
             change = max(0.0, abs(level[node] - level[other]) - FREE_CHANGE)
             total = price[other] + change + (i - 1 - other // MAX_PARTS) * SKIP_PRICE
             if total < best:
                 best, before[node] = total, other
         price[node] = best + extra * DIVISION_PRICE + max(0.0, abs(level[node]) - FREE_DEPARTURE)
-        if price[node] + (count - 1 - i) * SKIP_PRICE < least:
-            last, least = node, price[node] + (count - 1 - i) * SKIP_PRICE
+        price_if_last = price[node] + (count - 1 - i) * SKIP_PRICE
+        if price_if_last < least:
+            last, least = node, price_if_last
     while last >= 0:
         parts[last // MAX_PARTS] = last % MAX_PARTS + 1
         last = before[last]

@@ -19,19 +19,20 @@ class Networks:
 
     def scores(self, inputs: np.ndarray, remembers: bool = True) -> np.ndarray:
         """Log-probabilities, up to a constant, for one night's rows."""
-        x, linked = self.scaling(inputs), np.full(len(inputs), remembers)
+        x = self.scaling(inputs)
+        linked = np.full(len(inputs), remembers)
         scores = np.zeros((len(x), self.bias.size), np.float32) + self.bias
         for weights in self.members:
             scores += self.slope / len(self.members) * network_scores(weights, x, linked)
         return scores
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """All but the slope."""
+        """All that `of` needs but the slope. Each layer's array runs over the members first."""
         layers = {name: np.array([weights[name] for weights in self.members], np.float32) for name in LAYERS}
         return {"mean": self.scaling.mean, "sd": self.scaling.sd, "bias": self.bias, **layers}
 
     @classmethod
     def of(cls, arrays: Mapping[str, np.ndarray], slope: float) -> Self:
-        stacks = zip(*(arrays[name] for name in LAYERS), strict=True)
-        members = [dict(zip(LAYERS, layers, strict=True)) for layers in stacks]
+        count = len(arrays["dense"])
+        members = [{name: arrays[name][member] for name in LAYERS} for member in range(count)]
         return cls(Scaling(arrays["mean"], arrays["sd"]), members, slope, arrays["bias"])

@@ -8,21 +8,21 @@ import numpy as np
 
 
 def remember(gate: np.ndarray, value: np.ndarray, linked: np.ndarray) -> np.ndarray:
-    state = _turned(gate * value)
-    kept = _turned(1 - gate) * _carries(linked, gate.shape[1])
+    state = _flip_backward_units(gate * value)
+    kept = _flip_backward_units(1 - gate) * _carries(linked, gate.shape[1])
     for now, before, share in zip(state[1:], state, kept[1:], strict=False):
         now += share * before
-    return _turned(state)
+    return _flip_backward_units(state)
 
 
-def _turned(units: np.ndarray) -> np.ndarray:
+def _flip_backward_units(units: np.ndarray) -> np.ndarray:
     """A copy with the second half of the units reversed in time, so that one loop serves both directions."""
     half = units.shape[1] // 2
     return np.hstack([units[:, :half], units[::-1, half:]])
 
 
 def _carries(linked: np.ndarray, units: int) -> np.ndarray:
-    """Whether each turned unit takes over the state of the step before."""
+    """Whether each unit, as `_flip_backward_units` orders them, takes over the state of the step before."""
     carries = np.zeros((linked.size, 2), bool)
     carries[1:, 0] = linked[1:]
     carries[1:, 1] = linked[:0:-1]

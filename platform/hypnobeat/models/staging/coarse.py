@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import softmax
 
+from hypnobeat.beats.arrays import shifted
 from hypnobeat.models.network.averaged import Networks
 from hypnobeat.models.staging.inputs import clock_inputs, stageable
 
@@ -21,6 +22,9 @@ STEP_EPOCHS = 4
 """The networks take one row of inputs for each measurement."""
 _SMOOTHING_EPOCHS = (4, 10, 25)
 _BASELINE_EPOCHS = (21, 61, 181)
+_USUAL_STEP_EPOCHS = (21, 61)
+# A dip or a crest counts as short if it is under about three measurements long.
+_SHORT_EPOCHS = 3 * STEP_EPOCHS + 1
 # A change of under half a percent is lost in a watch's rounding.
 _FLOOR_PERCENT = 0.5
 
@@ -71,40 +75,36 @@ def _heights(level: np.ndarray, known: np.ndarray) -> Iterator[np.ndarray]:
     low, median, high = np.percentile(level[known], [10, 50, 90])
     spread = (high - low) / 2.5 + 2 * _FLOOR_PERCENT
     # Filling the short dips leaves the level between arousals.
-    ceiling = ndimage.grey_closing(level, 3 * STEP_EPOCHS + 1)
-    views = [level, ceiling, *(_smooth(level, epochs) for epochs in _SMOOTHING_EPOCHS)]
-    for view in views:
+    ceiling = ndimage.grey_closing(level, _SHORT_EPOCHS)
+    smoothed = [_smooth(level, epochs) for epochs in _SMOOTHING_EPOCHS]
+    lightly_smoothed = smoothed[0]
+    for view in (level, ceiling, *smoothed):
         yield np.arcsinh((view - median) / spread)
     yield np.full(level.size, np.log(spread))
     for epochs in _BASELINE_EPOCHS:
         for percentile in (15, 50, 85):
             baseline = ndimage.percentile_filter(level, percentile, epochs, mode="mirror")
             yield np.arcsinh((level - baseline) / spread)
-            yield np.arcsinh((views[2] - baseline) / spread)
+            yield np.arcsinh((lightly_smoothed - baseline) / spread)
         yield np.arcsinh((ceiling - ndimage.median_filter(ceiling, epochs, mode="mirror")) / spread)
     for steps in (-3, -2, -1, 1, 2, 3):
-        yield np.arcsinh((_shifted(level, steps * STEP_EPOCHS) - level) / spread)
+        yield np.arcsinh((shifted(level, steps * STEP_EPOCHS) - level) / spread)
 
 
 def _jumps(level: np.ndarray, known: np.ndarray) -> Iterator[np.ndarray]:
     half = STEP_EPOCHS // 2
-    step = np.abs(_shifted(level, half) - _shifted(level, -half))
-    dip = ndimage.grey_closing(level, 3 * STEP_EPOCHS + 1) - level
-    crest = level - ndimage.grey_opening(level, 3 * STEP_EPOCHS + 1)
+    step = np.abs(shifted(level, half) - shifted(level, -half))
+    dip = ndimage.grey_closing(level, _SHORT_EPOCHS) - level
+    crest = level - ndimage.grey_opening(level, _SHORT_EPOCHS)
     for size in (step, dip, crest):
         for view in (size, *(_smooth(size, epochs) for epochs in _SMOOTHING_EPOCHS)):
             absolute = np.log(view + _FLOOR_PERCENT)
             yield absolute
             yield absolute - np.median(absolute[known])
-    for epochs in _BASELINE_EPOCHS[:2]:
+    for epochs in _USUAL_STEP_EPOCHS:
         usual = np.log(ndimage.median_filter(step, epochs, mode="mirror") + _FLOOR_PERCENT)
         yield usual - np.median(usual[known])
 
 
 def _smooth(series: np.ndarray, epochs: int) -> np.ndarray:
     return ndimage.gaussian_filter1d(series, epochs, truncate=3)
-
-
-def _shifted(series: np.ndarray, epochs: int) -> np.ndarray:
-    """The value that many epochs later, or that at the nearer end."""
-    return series.take(np.arange(series.size) + epochs, mode="clip")

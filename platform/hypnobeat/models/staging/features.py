@@ -99,18 +99,25 @@ class StagingFeatures(FeatureSet):
         if has_beats(night):
             return self.of_intervals(night["beat_time"], night["rr"], night["rr_flag"], night["n_epochs"])
         time, rr = rate_each_second(night)
-        return _measures(time, rr, np.diff(time) == 1, np.full(time.size, 1000.0), night["n_epochs"])
+        follows = np.diff(time) == 1
+        covered_ms = np.full(time.size, 1000.0)
+        return _measures(time, rr, follows, covered_ms, night["n_epochs"])
 
     def of_intervals(self, time: np.ndarray, rr: np.ndarray, flag: np.ndarray, epochs: int) -> dict[str, np.ndarray]:
         kept = sinus_beats(time, rr, flag, epochs)
-        return _measures(time[kept], rr[kept], np.diff(kept) == 1, rr[kept], epochs)
+        return _measures(time[kept], rr[kept], follows=np.diff(kept) == 1, covered_ms=rr[kept], epochs=epochs)
 
 
 def sinus_beats(time: np.ndarray, rr: np.ndarray, flag: np.ndarray, epochs: int) -> np.ndarray:
-    """Cleaning starts afresh, so that a model does not depend on a cohort's settings or beat labels."""
+    """The positions of the sinus intervals.
+
+    Cleaning starts afresh, so that a model does not depend on a cohort's settings or beat labels.
+    """
     measured = (flag != Flag.NO_INTERVAL) & (flag != Flag.UNUSABLE_SIGNAL) & (time < epochs * EPOCH_S)
     kept = np.flatnonzero(measured & (rr > _PLAUSIBLE_MS[0]) & (rr < _PLAUSIBLE_MS[1]))
-    return kept[tachogram.is_sinus(100 * np.log(rr[kept] / 1000))] if kept.size >= _MIN_INTERVALS else kept
+    if kept.size < _MIN_INTERVALS:
+        return kept
+    return kept[tachogram.is_sinus(100 * np.log(rr[kept] / 1000))]
 
 
 def _measures(
@@ -125,14 +132,18 @@ def _measures(
         smooth = ndimage.gaussian_filter1d(series, 1.5 * HZ)
         values = _levels(series, smooth) | _envelopes(smooth) | _rhythms(series) | _shapes(series, smooth)
         values |= _steps(x, follows, epoch, epochs)
-    values = {name: np.where(coverage >= _MIN_COVERAGE, series, np.nan) for name, series in values.items()}
-    return {name: series.astype(np.float32) for name, series in (values | {COVERAGE.name: coverage}).items()}
+    is_covered = coverage >= _MIN_COVERAGE
+    values = {name: np.where(is_covered, column, np.nan) for name, column in values.items()}
+    values[COVERAGE.name] = coverage
+    return {name: column.astype(np.float32) for name, column in values.items()}
 
 
 def _levels(series: np.ndarray, smooth: np.ndarray) -> dict[str, np.ndarray]:
     rows = series.reshape(-1, PER_EPOCH)
     change = np.pad(smooth[8 * HZ :] - smooth[: -8 * HZ], 4 * HZ).reshape(rows.shape)
-    baseline = ndimage.median_filter(series.reshape(-1, 5 * HZ).mean(axis=1), 61, mode="mirror").repeat(5 * HZ)
+    # The baseline is the median over 5 minutes of the means over 5 seconds.
+    short_means = series.reshape(-1, 5 * HZ).mean(axis=1)
+    baseline = ndimage.median_filter(short_means, 61, mode="mirror").repeat(5 * HZ)
     thirds = (series - baseline).reshape(len(rows), 3, -1).mean(axis=2)
     excursion = (smooth - baseline).reshape(rows.shape)
     return {
@@ -197,6 +208,7 @@ def _breathing(series: np.ndarray, analytic: np.ndarray) -> dict[str, np.ndarray
 
 
 def _shapes(series: np.ndarray, smooth: np.ndarray) -> dict[str, np.ndarray]:
+    # The coarse series has a sample every 2 s, so columns 3 and 7 of its autocorrelation are the lags of 6 and 14 s.
     coarse = smooth[:: 2 * HZ]
     slow = coarse - ndimage.gaussian_filter1d(coarse, 20)
     autocorrelation = tachogram.slow_autocorrelation(slow)

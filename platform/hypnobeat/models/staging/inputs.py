@@ -25,7 +25,12 @@ _FLOORS = {
 _CONTRASTS = (("octave_250", "octave_16"), ("octave_64", "octave_16"))
 _LEVELS = [measure.name for measure in stored.LEVEL]
 _SURGES = [measure.name for measure in stored.SURGES]
-_NEIGHBOURED = [*_LEVELS, *_SURGES[:5], "octave_64", "octave_250", "breath_evenness_2"]
+# The values of these measures in the epochs before and after are inputs too.
+_WITH_NEIGHBOURS = [
+    *_LEVELS,
+    *("rr_spread", "rr_fall", "rr_rise", "rr_dip", "rr_crest"),
+    *("octave_64", "octave_250", "breath_evenness_2"),
+]
 # How fast the heart beats, and how breathing shows in it, differ more between people and detectors than between
 # stages. Their absolute values added nothing in cross-validation, and harmed transfer to another cohort.
 _RELATIVE_ONLY = {*_LEVELS, *(measure.name for measure in stored.BREATHING), "rr_step", "octave_250", "octave_500"}
@@ -39,6 +44,8 @@ GROUPS = {
     "absolute": {"absolute"},
     "clock": {"clock"},
 }
+# Inputs that measure the same kind of thing share a family's number.
+_CLOCK_FAMILY = 0
 _FAMILY = {"lost": 1} | {
     measure.name: number
     for number, family in enumerate((stored.LEVEL, stored.SURGES, stored.BANDS, stored.BREATHING, stored.SHAPE), 2)
@@ -59,11 +66,13 @@ class NightInputs:
     def families(self, without: str) -> tuple[int, ...]:
         """For each input, a number for the kind of thing that it measures."""
         names = compress(self.names, self._kept_without(without))
-        # What is no stored measure tells the time of night.
-        return tuple(_FAMILY.get(name.split(":")[1], 0) for name in names)
+        measures = [name.split(":")[1] for name in names]
+        # Only the clock's inputs come from no stored measure.
+        return tuple(_FAMILY.get(measure, _CLOCK_FAMILY) for measure in measures)
 
     def _kept_without(self, group: str) -> list[bool]:
-        return [not GROUPS.get(group, set()).intersection(name.split(":")) for name in self.names]
+        left_out = GROUPS.get(group, set())
+        return [left_out.isdisjoint(name.split(":")) for name in self.names]
 
 
 def stageable(features: Values) -> np.ndarray:
@@ -80,12 +89,15 @@ def night_inputs(features: Values) -> NightInputs | None:
         return None
     measures = {name: np.interp(np.arange(coverage.size), usable, features[name][usable]) for name in _MEASURES}
     columns = dict(_columns(_prepared(measures), usable, coverage))
-    return NightInputs(np.array(list(columns.values()), np.float32).T.copy(), list(columns), stageable(features))
+    x = np.array(list(columns.values()), np.float32).T.copy()
+    return NightInputs(x, list(columns), stageable(features))
 
 
 def _prepared(stored_values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The measures with their long tails drawn in, and a few that follow from them."""
-    ceiling, long_ceiling, rate = (stored_values[name] for name in ("rr_ceiling", "rr_long_ceiling", "breath_rate"))
+    ceiling = stored_values["rr_ceiling"]
+    long_ceiling = stored_values["rr_long_ceiling"]
+    rate = stored_values["breath_rate"]
     measures = stored_values | {
         "rr_ceiling": ceiling - ndimage.median_filter(ceiling, 41, mode="mirror"),
         "rr_long_ceiling": long_ceiling - ndimage.median_filter(long_ceiling, 41, mode="mirror"),
@@ -124,7 +136,7 @@ def _columns(
     scaled["lost"] = np.sqrt(np.maximum(0, np.median(coverage[usable]) - coverage - 0.04))
     yield "now:lost", scaled["lost"]
     yield "nearby:lost", _smooth(scaled["lost"], 2)
-    for name in [*_NEIGHBOURED, "lost"]:
+    for name in [*_WITH_NEIGHBOURS, "lost"]:
         padded = np.pad(scaled[name], 1, mode="edge")
         yield f"before:{name}", padded[:-2]
         yield f"after:{name}", padded[2:]
@@ -168,7 +180,8 @@ def _surge_distances(measures: dict[str, np.ndarray]) -> Iterator[tuple[str, np.
 
 def _epochs_since(event: np.ndarray) -> np.ndarray:
     epoch = np.arange(event.size)
-    return epoch - np.maximum.accumulate(epoch * event)
+    latest_event = np.maximum.accumulate(np.where(event, epoch, 0))
+    return epoch - latest_event
 
 
 def clock_inputs(epochs: int) -> Iterator[tuple[str, np.ndarray]]:

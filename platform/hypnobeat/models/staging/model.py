@@ -36,7 +36,8 @@ _EXPECTED_KAPPA = 0.5
 
 def merged(probabilities: np.ndarray, classes: int) -> np.ndarray:
     """Probabilities of the five stages as those of 3, 4 or 5 classes."""
-    return probabilities @ np.eye(classes)[stage_classes(np.arange(STAGES), classes)]
+    class_of_stage = stage_classes(np.arange(STAGES), classes)
+    return probabilities @ np.eye(classes)[class_of_stage]
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,9 @@ class Stager(StageModel, PeriodModel):
         Naming a class adds its probability to the agreement, and its share to the agreement by chance.
         Kappa gains by the first less (1 - kappa) times the second.
         """
-        gain = merged(probabilities - self.recipe.kappa_rule * (1 - _EXPECTED_KAPPA) * self.shares, classes)
+        weight_of_chance = 1 - _EXPECTED_KAPPA if self.recipe.kappa_rule else 0.0
+        gain = merged(probabilities - weight_of_chance * self.shares, classes)
+        # A class that the training nights lacked is never named.
         gain[:, merged(self.shares, classes) == 0] = -np.inf
         return np.where(np.isnan(probabilities[:, 0]), -1, gain.argmax(axis=1)).astype(np.int8)
 

@@ -16,6 +16,10 @@ BREATHING_HZ = (0.14, 0.48)
 _MARGIN_S = 300
 _OCTAVES_SD = 0.45
 _SPECTRUM_LENGTH = 256
+# These limits are differences of 100 ln RR, and so about percent.
+_MIN_STEP_LIMIT, _MAX_STEP_LIMIT = 7, 25
+_MIN_SPIKE = 12
+_HALVED_OR_DOUBLED = 55
 
 
 def is_sinus(x: np.ndarray) -> np.ndarray:
@@ -24,10 +28,11 @@ def is_sinus(x: np.ndarray) -> np.ndarray:
     The limits follow the local size of successive differences, so that deep sinus arrhythmia stays.
     """
     step = np.diff(x, prepend=x[:1])
-    limit = np.clip(4 * ndimage.percentile_filter(np.abs(step), 60, 91, mode="mirror"), 7, 25)
-    spike = np.abs(x - ndimage.median_filter(x, 5, mode="mirror")) > np.maximum(limit, 12)
+    usual_step = ndimage.percentile_filter(np.abs(step), percentile=60, size=91, mode="mirror")
+    limit = np.clip(4 * usual_step, _MIN_STEP_LIMIT, _MAX_STEP_LIMIT)
+    spike = np.abs(x - ndimage.median_filter(x, 5, mode="mirror")) > np.maximum(limit, _MIN_SPIKE)
     premature = (step < -limit) & (np.roll(step, -1) > limit)
-    halved_or_doubled = np.abs(x - ndimage.median_filter(x, 61, mode="mirror")) > 55
+    halved_or_doubled = np.abs(x - ndimage.median_filter(x, 61, mode="mirror")) > _HALVED_OR_DOUBLED
     return ~(spike | premature | np.roll(premature, 1) | halved_or_doubled)
 
 
@@ -81,7 +86,10 @@ class Octaves(FilterBank):
 
     def breathing(self) -> np.ndarray:
         # The rising gain offsets the 1/f background, which would otherwise pass for slow breathing.
-        return self.analytic(self._hz / 0.25 / (1 + (0.16 / self._hz) ** 8) / (1 + (self._hz / 0.45) ** 8))
+        rising_gain = self._hz / 0.25
+        low_cut = 1 + (0.16 / self._hz) ** 8
+        high_cut = 1 + (self._hz / 0.45) ** 8
+        return self.analytic(rising_gain / low_cut / high_cut)
 
 
 def epoch_amplitude(analytic: np.ndarray) -> np.ndarray:
@@ -114,7 +122,8 @@ class BreathingSpectra:
         band = (hz >= BREATHING_HZ[0]) & (hz <= BREATHING_HZ[1])
         spectra = fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * taper, _SPECTRUM_LENGTH)
         power = np.abs(spectra[:, band]) ** 2 + 1e-6
-        self._hz, self._share = hz[band], power / power.sum(axis=1, keepdims=True)
+        self._hz = hz[band]
+        self._share = power / power.sum(axis=1, keepdims=True)
 
     def rate(self) -> np.ndarray:
         """The rate in Hz. Cubing the shares finds the peak, without the jumps of a maximum."""
@@ -149,5 +158,6 @@ def slow_autocorrelation(slow: np.ndarray) -> np.ndarray:
 
 def cycles(autocorrelation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How far `slow_autocorrelation` climbs back from its lowest, from 0 to 2, and at what period in seconds."""
-    rebound = (autocorrelation - np.minimum.accumulate(autocorrelation, axis=1))[:, 8:]
-    return rebound.max(axis=1), 2.0 * (8 + rebound.argmax(axis=1))
+    lag_step_s, first_lag = 2.0, 8
+    rebound = (autocorrelation - np.minimum.accumulate(autocorrelation, axis=1))[:, first_lag:]
+    return rebound.max(axis=1), lag_step_s * (first_lag + rebound.argmax(axis=1))

@@ -54,19 +54,20 @@ class Summed:
         return cls((staged[-1] + 1 - staged[0]) * EPOCH_MIN, values)
 
     def estimates(self, rules: Mapping[str, TotalRule]) -> dict[str, float]:
-        drawn = {}
+        shrunk = {}
         for name, value in self.values.items():
-            drawn[name] = rules[name].usual + rules[name].weight * (value - rules[name].usual)
-        totals = {name: drawn[name] * self.minutes for name in SHARES}
-        # The parts are drawn towards their usual values one by one, and must still fit into the whole.
-        asleep, deep_and_rem = totals["total_sleep_time"], totals["deep_time"] + totals["rem_time"]
+            shrunk[name] = rules[name].usual + rules[name].weight * (value - rules[name].usual)
+        totals = {name: shrunk[name] * self.minutes for name in SHARES}
+        # The parts are shrunk towards their usual values one by one, and must still fit into the whole.
+        asleep = totals["total_sleep_time"]
+        deep_and_rem = totals["deep_time"] + totals["rem_time"]
         if deep_and_rem > asleep:
             totals |= {name: totals[name] * asleep / deep_and_rem for name in ("deep_time", "rem_time")}
         return totals | {
             "waso": min(totals["waso"], self.minutes - asleep),
             "light_time": max(0, asleep - deep_and_rem),
-            "sleep_efficiency": 100 * drawn["total_sleep_time"],
-            "sleep_latency": drawn["sleep_latency"],
+            "sleep_efficiency": 100 * shrunk["total_sleep_time"],
+            "sleep_latency": shrunk["sleep_latency"],
         }
 
 
@@ -80,7 +81,7 @@ def error_scale(measure: str, minutes: float) -> float:
 
 
 def staging_scores(signal: Signal) -> StagingScores:
-    """A model that is older than the checks may stage a signal that has no scores. It gets the coarsest's."""
+    """A model that is older than the checks may stage a signal that has no scores, which gets those of the coarsest."""
     return Expectations.builtin().staging[min(signal, Signal.TWO_MINUTES)]
 
 
@@ -98,26 +99,28 @@ def estimated_totals(period: PredictedPeriod) -> dict[str, float]:
     totals = dict.fromkeys((variable.name for variable in ESTIMATES), np.nan)
     if not (period.labels >= 0).any():
         return totals
-    rules, summed = staging_scores(period.signal).totals, Summed.of(period.labels, period.probabilities)
+    rules = staging_scores(period.signal).totals
+    summed = Summed.of(period.labels, period.probabilities)
     length = period.labels.size * EPOCH_MIN
     lost_at_ends = length - summed.minutes
     lost_within = (period.labels < 0).sum() * EPOCH_MIN - lost_at_ends
     end_error = Expectations.builtin().periods[period.signal].end_error
-    misplaced = end_error * np.sqrt(period.is_start_found + period.is_end_found)
+    found_bounds = int(period.is_start_found) + int(period.is_end_found)
+    misplaced = end_error * np.sqrt(found_bounds)
     for name, estimate in summed.estimates(rules).items():
         if name == "sleep_latency" and (period.is_start_found or period.labels[0] < 0):
             continue
-        # These are the measure's value if it took up the whole night, and what each minute then adds to it.
+        # This is the measure's value if it took up the whole night.
         most = 100 if name == "sleep_efficiency" else summed.minutes
-        share, per_minute = estimate / most, most / summed.minutes
-        errors = [
-            rules[name].spread * error_scale(name, summed.minutes),
-            # A hole is filled at the night's own share, though all of it or none of it may belong to the measure.
-            per_minute * lost_within * np.sqrt(share * (1 - share)),
-            # A bound that is misplaced adds or cuts time in bed, which is far more often wake than the rest is.
-            per_minute * misplaced * (0.5 if name in ("total_sleep_time", "waso", "sleep_efficiency") else share),
-        ]
-        half_width = float(np.linalg.norm(errors))
+        share = estimate / most
+        per_minute = most / summed.minutes
+        error_of_model = rules[name].spread * error_scale(name, summed.minutes)
+        # A hole is filled at the night's own share, though all of it or none of it may belong to the measure.
+        error_of_holes = per_minute * lost_within * np.sqrt(share * (1 - share))
+        # A bound that is misplaced adds or cuts time in bed, which is far more often wake than the rest is.
+        share_at_bounds = 0.5 if name in ("total_sleep_time", "waso", "sleep_efficiency") else share
+        error_of_bounds = per_minute * misplaced * share_at_bounds
+        half_width = float(np.linalg.norm([error_of_model, error_of_holes, error_of_bounds]))
         high = min(estimate + half_width, most)
         if name not in ("sleep_efficiency", "sleep_latency"):
             high += lost_at_ends * share
