@@ -45,16 +45,17 @@ class ListedNight:
 
     @classmethod
     def of(cls, analysis: Analysis, page: str) -> Self:
-        main = max(analysis.findings, key=lambda own: (not own.period.problem, own.period.minutes))
-        epochs, date = main.period.epochs, analysis.night.get("night_date")
-        measured = [
-            analysis.time_of_day(epochs.start * EPOCH_S),
-            analysis.time_of_day(epochs.stop * EPOCH_S),
-            main.period.minutes,
-            main.hrv["hr"][0],
-            main.hrv["rmssd"][0],
-        ]
-        bed_s, rise_s, in_bed, hr, rmssd = [math.nan] * len(measured) if main.period.problem else measured
+        # A period that could be judged goes before a longer one that could not.
+        main = max(analysis.findings, key=lambda findings: (not findings.period.problem, findings.period.minutes))
+        date = analysis.night.get("night_date")
+        if main.period.problem:
+            bed_s = rise_s = in_bed = hr = rmssd = math.nan
+        else:
+            bed_s = analysis.time_of_day(main.period.epochs.start * EPOCH_S)
+            rise_s = analysis.time_of_day(main.period.epochs.stop * EPOCH_S)
+            in_bed = main.period.minutes
+            hr = main.hrv["hr"][0]
+            rmssd = main.hrv["rmssd"][0]
         asleep = {f"total_sleep_time_{part}": math.nan for part in ("estimate", "low", "high")}
         if "total_sleep_time" in told_measures(analysis.heart.signal):
             asleep = {name: main.sleep[name] for name in asleep}
@@ -95,6 +96,7 @@ def render_account(name: str, nights: Sequence[ListedNight], warnings: Sequence[
     trusted = [night for night in nights if night.has_period and not night.doubt]
     found_from = {night.signal for night in nights if night.has_period and night.is_found}
     unstaged = [night for night in nights if night.has_period and night.problem]
+    staged_from = {night.signal for night in nights if not night.problem}
     headings, rows = _table(nights)
     return fill(
         "account.html",
@@ -106,7 +108,7 @@ def render_account(name: str, nights: Sequence[ListedNight], warnings: Sequence[
         why_unstaged=commonest_problem(unstaged),
         tiles=list(_tiles(trusted)),
         trusted=len(trusted),
-        expected=[expected_staging(signal) for signal in sorted({own.signal for own in nights if not own.problem})],
+        expected=[expected_staging(signal) for signal in sorted(staged_from)],
         search=search_text(max(found_from)) if found_from else "",
         chart=_chart(nights),
         headings=headings,
@@ -116,16 +118,15 @@ def render_account(name: str, nights: Sequence[ListedNight], warnings: Sequence[
 
 
 def _tiles(nights: Sequence[ListedNight]) -> Iterator[dict[str, str]]:
-    is_found = any(night.is_found for night in nights)
+    in_bed_kind = "estimate" if any(night.is_found for night in nights) else "measured"
     asleep = [night.sleep["total_sleep_time_estimate"] for night in nights]
-    for label, is_estimate, values, as_text in (
-        ("beats a minute", False, [night.hr for night in nights], number_text),
-        ("ms of RMSSD", False, [night.rmssd for night in nights], number_text),
-        ("in bed", is_found, [night.in_bed for night in nights], duration_text),
-        ("asleep", True, asleep, duration_text),
+    for label, kind, values, as_text in (
+        ("beats a minute", "measured", [night.hr for night in nights], number_text),
+        ("ms of RMSSD", "measured", [night.rmssd for night in nights], number_text),
+        ("in bed", in_bed_kind, [night.in_bed for night in nights], duration_text),
+        ("asleep", "estimate", asleep, duration_text),
     ):
         if np.isfinite(values).any():
-            kind = "estimate" if is_estimate else "measured"
             yield {"kind": kind, "label": label, "value": as_text(float(np.nanmedian(values))), "note": kind}
 
 
@@ -155,25 +156,31 @@ def _chart(nights: Sequence[ListedNight]) -> dict[str, Any]:
     dates = [night.date for night in nights if night.date]
     is_dated = len(dates) == len(nights)
     column = np.array([(date - min(dates)).days for date in dates]) if is_dated else np.arange(len(nights))
-    width, doubted = int(column.max()) + 1, np.array([bool(night.doubt) for night in nights])
+    width = int(column.max()) + 1
+    doubted = np.array([bool(night.doubt) for night in nights])
 
-    def strip(title: str, low: list[float], high: list[float], value: list[float], **style: Any) -> strips.Strip | None:
+    def draw(title: str, low: list[float], high: list[float], value: list[float], **style: Any) -> strips.Strip | None:
         if not np.isfinite([*low, *value]).any():
             return None
         return strips.by_night(title, width, column, doubted, np.array([low, high, value]), **style)
 
+    def hours_asleep(part: str) -> list[float]:
+        return [night.sleep[f"total_sleep_time_{part}"] / 60 for night in nights]
+
     nothing = [math.nan] * len(nights)
+    # Hours count from noon, so that a night does not wrap around at midnight.
     bed_h = [(night.bed_s - _NOON_S) % DAY_S / 3600 for night in nights]
     rise_h = [bed + night.in_bed / 60 for bed, night in zip(bed_h, nights, strict=True)]
-    asleep = [[own.sleep[f"total_sleep_time_{part}"] / 60 for own in nights] for part in ("low", "high", "estimate")]
+    asleep = [hours_asleep("low"), hours_asleep("high"), hours_asleep("estimate")]
     drawn = [
-        strip("In bed", bed_h, rise_h, nothing, label=lambda h: clock_text(_NOON_S + 3600 * h), downwards=True),
-        strip("Hours asleep, estimated, with the 80 % range", *asleep),
-        strip("Heart rate in bed (1/min)", nothing, nothing, [night.hr for night in nights]),
-        strip("RMSSD (ms)", nothing, nothing, [night.rmssd for night in nights]),
+        draw("In bed", bed_h, rise_h, nothing, label=lambda h: clock_text(_NOON_S + 3600 * h), downwards=True),
+        draw("Hours asleep, estimated, with the 80 % range", *asleep),
+        draw("Heart rate in bed (1/min)", nothing, nothing, [night.hr for night in nights]),
+        draw("RMSSD (ms)", nothing, nothing, [night.rmssd for night in nights]),
     ]
-    step, ticks = math.ceil(width / _MOST_TICKS), []
+    step = math.ceil(width / _MOST_TICKS)
+    ticks = []
     for at in range(step // 2, width, step):
         label = (min(dates) + datetime.timedelta(days=at)).isoformat() if is_dated else f"night {at + 1}"
         ticks.append((100 * (at + 0.5) / width, label))
-    return {"strips": [own for own in drawn if own], "ticks": ticks}
+    return {"strips": [strip for strip in drawn if strip], "ticks": ticks}

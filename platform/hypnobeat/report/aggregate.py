@@ -24,11 +24,12 @@ _HEADINGS = ["Mean ± SD", "People"]
 
 def render_aggregate(name: str, gathered: Gathered, person: pd.Series, results: Sequence[ShownResult]) -> Iterator[str]:
     """`person` names the person of each of `gathered.nights`."""
-    nights = gathered.once.assign(subject=person)
+    nights = gathered.without_copies.assign(subject=person)
     people = nights.groupby("subject")
     cleaned = sorted(cleanings(gathered.table))
+    attributes = people[list(cohort.ATTRIBUTES)].mean().drop(columns="ahi")
     tables = {
-        "Who": _means(people[list(cohort.ATTRIBUTES)].mean().drop(columns="ahi").rename(columns=cohort.ATTRIBUTES)),
+        "Who": _means(attributes.rename(columns=cohort.ATTRIBUTES)),
         "Sex": _classes(people["sex"].first(), ["female", "male"], "unknown"),
         "Recordings": _means(_quality(nights)),
         "Scored sleep": _means(findings.sleep_of_people(nights, "scored")),
@@ -72,13 +73,21 @@ def _apnea(nights: pd.DataFrame) -> dict[str, dict[str, Any] | None]:
 
 
 def _hrv(gathered: Gathered, person: pd.Series) -> dict[str, Any] | None:
-    regular, rows = gathered.regular.index, []
+    trusted = gathered.with_trusted_hrv.index
+    rows = []
     for measure, title in enumerate(HRV.values()):
-        people = pd.DataFrame(gathered.hrv_by_stage[regular, measure], regular).groupby(person[regular]).mean()
+        people = pd.DataFrame(gathered.hrv_by_stage[trusted, measure], trusted).groupby(person[trusted]).mean()
         cells = [_mean_cells(people[stage]) for stage in people]
         if any(cells):
-            rows.append([title, *("{} ({})".format(*cell) if cell else "–" for cell in cells)])
+            rows.append([title, *map(_in_one_cell, cells)])
     return {"headings": ["", *findings.STAGE_COLOURS], "rows": rows} if rows else None
+
+
+def _in_one_cell(cells: tuple[str, str] | None) -> str:
+    if cells is None:
+        return "–"
+    mean_and_sd, people = cells
+    return f"{mean_and_sd} ({people})"
 
 
 def _stagers(results: Sequence[ShownResult]) -> pd.DataFrame:
@@ -89,7 +98,10 @@ def _stagers(results: Sequence[ShownResult]) -> pd.DataFrame:
 
 def _means(people: pd.DataFrame) -> dict[str, Any] | None:
     """`people` has a row for each person."""
-    rows = [[title, *cells] for title in people if (cells := _mean_cells(people[title]))]
+    rows = []
+    for title in people:
+        if cells := _mean_cells(people[title]):
+            rows.append([title, *cells])
     return {"headings": ["", *_HEADINGS], "rows": rows} if rows else None
 
 

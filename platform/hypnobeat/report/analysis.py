@@ -44,12 +44,14 @@ class Analysis:
     apnea: Prediction
     findings: Sequence[PeriodFindings]
     passed_over: int
+    """The number of other nights that the heart shows in a recording whose bed times were given."""
     hrv_stages: str
     """Whether HRV is split by scored or by predicted stages."""
 
     def time_of_day(self, elapsed_s: float) -> float:
-        """Seconds from the local midnight, so long after the recording's start; NaN if it has no local clock."""
-        clock, date = attribute(self.night, "start_clock"), self.night.get("start_date")
+        """The local time of day in seconds, `elapsed_s` after the recording's start; NaN if it has no local clock."""
+        clock = attribute(self.night, "start_clock")
+        date = self.night.get("start_date")
         if not (self.zone and date and math.isfinite(clock + elapsed_s)):
             return (clock + elapsed_s) % DAY_S
         # The clocks may change during the night.
@@ -62,9 +64,11 @@ class Analysis:
         return scores.confusion(scored, self.stages.labels[period.epochs], 4)
 
     def agreement(self, period: Period) -> dict[str, float]:
-        """Empty if the night was not scored."""
+        """The kappa and accuracy against the scored stages, or nothing if the night was not scored."""
+        if not self.night["n_staged"]:
+            return {}
         matrix = self.confusion(period)
-        return {"kappa": scores.kappa(matrix), "accuracy": scores.accuracy(matrix)} if self.night["n_staged"] else {}
+        return {"kappa": scores.kappa(matrix), "accuracy": scores.accuracy(matrix)}
 
     @property
     def warnings(self) -> list[str]:

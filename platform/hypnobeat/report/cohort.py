@@ -10,6 +10,7 @@ from hypnobeat.report.findings import doubts, quartiles
 from hypnobeat.schema import Flag, Stage
 
 ATTRIBUTES = {"age": "Age (years)", "bmi": "BMI (kg/m²)", "weight": "Weight (kg)", "ahi": "AHI (1/h)", "psqi": "PSQI"}
+_POOR_COVERAGE_PERCENT = 80
 _REASONS = {
     Flag.ACCEPTED: "Accepted",
     Flag.UNUSABLE_SIGNAL: "Rejected: the ECG is flat, clipped or noisy",
@@ -35,7 +36,7 @@ def headline(nights: pd.DataFrame) -> dict[str, str]:
     }
 
 
-def people(nights: pd.DataFrame) -> pd.DataFrame:
+def attribute_table(nights: pd.DataFrame) -> pd.DataFrame:
     columns = {"Recording (h)": nights["duration"] / 3600} | {label: nights[name] for name, label in ATTRIBUTES.items()}
     return pd.DataFrame(
         {
@@ -50,25 +51,30 @@ def people(nights: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def who(nights: pd.DataFrame) -> str:
+def people_text(nights: pd.DataFrame) -> str:
     by_subject = nights.groupby("subject")
     counts = by_subject["sex"].first().replace("", "of unknown sex").value_counts()
-    known = {label: by_subject[name].mean() for name, label in {"age": "Age", "bmi": "BMI"}.items()}
     sentences = [", ".join(f"{count:,} {sex}" for sex, count in counts.items())]
-    return (
-        ". ".join(sentences + [f"{label} {quartiles(values)}" for label, values in known.items() if values.count()])
-        + "."
-    )
+    for name, label in {"age": "Age", "bmi": "BMI"}.items():
+        values = by_subject[name].mean()
+        if values.count():
+            sentences.append(f"{label} {quartiles(values)}")
+    return ". ".join(sentences) + "."
 
 
-def quality(nights: pd.DataFrame, lost: int) -> str:
+def quality_text(nights: pd.DataFrame, lost: int) -> str:
     covered = 100 * nights["night_coverage"]
+    poor = (covered < _POOR_COVERAGE_PERCENT).sum()
     text = f"Usable data cover {quartiles(covered)} % of a recording"
-    text += f", and under 80 % in {poor:,} of them." if (poor := (covered < 80).sum()) else "."
-    return f"{text} Records that failed or are missing: {lost:,}." if lost else text
+    if poor:
+        text += f", and under {_POOR_COVERAGE_PERCENT} % in {poor:,} of them"
+    text += "."
+    if lost:
+        text += f" Records that failed or are missing: {lost:,}."
+    return text
 
 
-def intervals(counts: np.ndarray) -> pd.DataFrame:
+def interval_table(counts: np.ndarray) -> pd.DataFrame:
     measured = max(1, sum(counts[flag] for flag in _REASONS))
     return pd.DataFrame(
         {"RR intervals": reason, "Number": counts[flag], "Share (%)": f"{100 * counts[flag] / measured:.2f}"}
@@ -77,7 +83,7 @@ def intervals(counts: np.ndarray) -> pd.DataFrame:
     )
 
 
-def stages(counts: np.ndarray) -> pd.DataFrame:
+def stage_table(counts: np.ndarray) -> pd.DataFrame:
     names = [stage.name if stage >= 0 else "Unscored" for stage in Stage]
     return pd.DataFrame(
         [["Epochs", *counts], ["Share (%)", *(f"{share:.1f}" for share in 100 * counts / counts.sum())]],
@@ -107,12 +113,11 @@ def night_table(nights: pd.DataFrame) -> pd.DataFrame:
 
     notes = np.where(nights["record"].isin(doubts(nights)), "in doubt", "")
     ahi_range = shown("estimated_ahi_low").astype("string") + " to " + shown("estimated_ahi_high").astype("string")
+    has_named_subjects = (nights["subject"] != nights["record"]).any()
     table = pd.DataFrame(
         {
             "Record": nights["record"],
-            "Subject": nights["subject"].where(
-                (nights["subject"] != nights["record"]).any() & nights["subject"].notna()
-            ),
+            "Subject": nights["subject"] if has_named_subjects else None,
             "Sex": nights["sex"],
             "Age": shown("age"),
             "Hours": shown("duration", ".1f", 1 / 3600),
@@ -130,4 +135,5 @@ def night_table(nights: pd.DataFrame) -> pd.DataFrame:
             "Note": ("copy of " + nights["copy_of"]).where(nights["copy_of"] != "", notes),
         }
     )
-    return table.loc[:, (table.notna() & (table != "")).any()]
+    is_filled = table.notna() & (table != "")
+    return table.loc[:, is_filled.any()]

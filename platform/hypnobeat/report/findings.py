@@ -34,13 +34,13 @@ def quartiles(values: pd.Series, form: str = ".0f") -> str:
     return f"{median:{form}} ({low:{form}} to {high:{form}})"
 
 
-def _with_stages(nights: pd.DataFrame, source: str) -> pd.DataFrame:
+def _undoubted_with_stages(nights: pd.DataFrame, source: str) -> pd.DataFrame:
     return nights[(nights["stages"] == source) & (nights["doubt"] == "")]
 
 
 def sleep_of_people(nights: pd.DataFrame, source: str) -> pd.DataFrame:
     """A row for each subject, from the nights whose stages are `scored`, or from those whose are `predicted`."""
-    return _with_stages(nights, source).groupby("subject")[list(_SLEEP)].mean().rename(columns=_SLEEP)
+    return _undoubted_with_stages(nights, source).groupby("subject")[list(_SLEEP)].mean().rename(columns=_SLEEP)
 
 
 def scored_ahi_of_people(nights: pd.DataFrame) -> pd.DataFrame:
@@ -53,24 +53,24 @@ def estimated_ahi_of_people(nights: pd.DataFrame) -> pd.DataFrame:
     return nights[is_estimated].groupby("subject")[["estimated_ahi", "estimated_ahi_low", "estimated_ahi_high"]].mean()
 
 
-def sleep(nights: pd.DataFrame) -> dict[str, Any] | None:
+def sleep_table(nights: pd.DataFrame) -> dict[str, Any] | None:
     """Scored and estimated nights stay apart."""
     columns, notes = {}, []
     for source, heading in {"scored": "Scored", "predicted": "Estimated"}.items():
-        own = _with_stages(nights, source)
-        if own.empty:
+        of_source = _undoubted_with_stages(nights, source)
+        if of_source.empty:
             continue
-        people = sleep_of_people(own, source)
+        people = sleep_of_people(of_source, source)
         unknown = "–" if source == "scored" else "a heart cannot tell"
         cells = [quartiles(people[name]) if people[name].count() else unknown for name in people]
-        columns[f"{heading}, {_count(len(own), 'night')}"] = cells
+        columns[f"{heading}, {_count(len(of_source), 'night')}"] = cells
         if source == "predicted":
             notes = ["Estimates are drawn towards the usual night, so they vary less than scored values do."]
-            notes += [expected_staging(Signal(signal)) for signal in sorted(set(own["signal"]))]
+            notes += [expected_staging(Signal(signal)) for signal in sorted(set(of_source["signal"]))]
     return _table(_SLEEP.values(), columns, notes)
 
 
-def apnea(nights: pd.DataFrame) -> dict[str, Any] | None:
+def apnea_table(nights: pd.DataFrame) -> dict[str, Any] | None:
     """An estimate has a class only if its whole range lies in one. Children's scored AHI has bounds of its own."""
     columns, notes = {}, []
     scored = scored_ahi_of_people(nights)
@@ -78,7 +78,8 @@ def apnea(nights: pd.DataFrame) -> dict[str, Any] | None:
         columns["Scored"] = [quartiles(scored["ahi"]), *_class_counts(severity(scored["ahi"], scored["age"]))]
     if (scored["age"] < ADULT_AGE).any():
         notes.append("Children are classed by the bounds {}, {} and {}.".format(*CHILDREN_SEVERITY_BOUNDS))
-    if len(people := estimated_ahi_of_people(nights)):
+    people = estimated_ahi_of_people(nights)
+    if len(people):
         mildest, severest = severity(people["estimated_ahi_low"]), severity(people["estimated_ahi_high"])
         classes = np.where(mildest == severest, mildest, -1)
         columns["Estimated"] = [quartiles(people["estimated_ahi"]), *_class_counts(classes)]
@@ -122,19 +123,19 @@ def hrv_figure(by_stage: np.ndarray, subjects: pd.Series) -> Figure | None:
             "widths": 0.6,
             "medianprops": {"color": "black"},
         }
-        for box, colour in zip(
-            panel.boxplot(columns, tick_labels=labels, **style)["boxes"], STAGE_COLOURS.values(), strict=True
-        ):
+        boxes = panel.boxplot(columns, tick_labels=labels, **style)["boxes"]
+        for box, colour in zip(boxes, STAGE_COLOURS.values(), strict=True):
             box.set(facecolor=colour, linewidth=0)
         panel.set_title(title)
     return figure
 
 
 def doubts(nights: pd.DataFrame) -> dict[str, str]:
-    """All that is in doubt about each night for which something is."""
+    """Each doubted night's doubts as one text, without repeats."""
     joined = {}
     for record, *texts in nights[["record", *_DOUBTS]].itertuples(index=False):
-        if parts := [part for text in texts for part in text.split("; ") if part]:
+        parts = [part for part in "; ".join(texts).split("; ") if part]
+        if parts:
             joined[record] = "; ".join(dict.fromkeys(parts))
     return joined
 

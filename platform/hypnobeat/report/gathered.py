@@ -22,8 +22,9 @@ from hypnobeat.store.copies import copies
 from hypnobeat.store.rows import StoredRecord
 from hypnobeat.store.table import Table
 
-# These keep the page of any cohort small enough to open at once.
-_MAX_BEATS_DRAWN, _BEATS_LESS_FOR_A_NIGHT = 1_500_000, 600
+# This limit keeps the page of any cohort small enough to open at once. Each night's other series count towards it.
+_MAX_BEATS_DRAWN = 1_500_000
+_NIGHT_SIZE_IN_BEATS = 600
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Gathered:
     @classmethod
     def of(cls, cohort: Cohort, data: CohortData, hrv: Mapping[str, StoredRecord], *, with_views: bool) -> Self:
         """`hrv` has the stored HRV that is current. Without views of the nights, `packed` holds empty texts."""
-        records, repeats = {record.name: record for record in data.records}, copies(data.records)
+        records = {record.name: record for record in data.records}
+        repeats = copies(data.records)
         tables = {model: cohort.derived("predictions", model) for model in BUILTIN}
         predicted = {model: current_predictions(table, records) for model, table in tables.items()}
         stages, apnea = predicted["staging"], predicted["apnea-minutes"]
@@ -51,9 +53,11 @@ class Gathered:
             NightWork(record, stages.get(name), apnea.get(name), hrv.get(name), with_views, with_beats)
             for (name, record), with_beats in zip(records.items(), _with_beats(data.nights), strict=True)
         ]
-        values, packed = defaultdict(list), []
+        values = defaultdict(list)
+        packed = []
         hrv_by_stage = np.empty((len(work), len(HRV), len(CLASS_NAMES[4])))
-        flag_counts, stage_counts = np.zeros(max(Flag) + 1, np.int64), np.zeros(len(Stage), np.int64)
+        flag_counts = np.zeros(max(Flag) + 1, np.int64)
+        stage_counts = np.zeros(len(Stage), np.int64)
         summaries = data.cluster.map(summarise, work, "Summarising nights")
         for night, (name, summary) in enumerate(zip(records, summaries, strict=True)):
             if isinstance(summary, Failure):
@@ -70,14 +74,13 @@ class Gathered:
         return cls(cohort.nights(), nights, hrv_by_stage, flag_counts, stage_counts, packed, models)
 
     @cached_property
-    def once(self) -> pd.DataFrame:
-        """The nights without their copies."""
+    def without_copies(self) -> pd.DataFrame:
         return self.nights[self.nights["copy_of"] == ""]
 
     @cached_property
-    def regular(self) -> pd.DataFrame:
-        """Those of `once` whose HRV is in no doubt."""
-        return self.once[self.once["hrv_doubt"] == ""]
+    def with_trusted_hrv(self) -> pd.DataFrame:
+        """Those of `without_copies` whose HRV is in no doubt."""
+        return self.without_copies[self.without_copies["hrv_doubt"] == ""]
 
     @property
     def is_simulated(self) -> bool:
@@ -87,5 +90,5 @@ class Gathered:
 def _with_beats(nights: pd.DataFrame) -> list[bool]:
     """Marks the nights whose single beats fit into the page. Those with the least coverage come first."""
     ordered = nights.sort_values("night_coverage", kind="stable")["n_beats"].astype(np.int64)
-    room = _MAX_BEATS_DRAWN - _BEATS_LESS_FOR_A_NIGHT * len(nights)
+    room = _MAX_BEATS_DRAWN - _NIGHT_SIZE_IN_BEATS * len(nights)
     return (ordered.cumsum() <= room).sort_index().tolist()

@@ -31,11 +31,13 @@ def period_chart(analysis: Analysis, epochs: slice) -> dict[str, Any]:
 
 
 def minutes_of(epochs: slice) -> slice:
-    return slice(epochs.start // 2, -(-epochs.stop // 2))
+    return slice(epochs.start // 2, math.ceil(epochs.stop / 2))
 
 
 def _strips(analysis: Analysis, epochs: slice) -> Iterator[strips.Strip]:
-    night, labels, heart = analysis.night, analysis.stages.labels[epochs], analysis.heart[epochs]
+    night = analysis.night
+    labels = analysis.stages.labels[epochs]
+    heart = analysis.heart[epochs]
     if (labels >= 0).any():
         yield strips.hypnogram("Predicted stages", labels)
         probabilities = analysis.stages.probabilities[epochs]
@@ -43,28 +45,36 @@ def _strips(analysis: Analysis, epochs: slice) -> Iterator[strips.Strip]:
         yield strips.shares("Confidence: the probability of the stage shown", chosen)
     if (night["stage"][epochs] >= 0).any():
         yield strips.hypnogram("Scored stages", stage_classes(night["stage"][epochs], 4))
-    if night["device_stage"] is not None and (own := night["device_stage"][epochs]).max() >= 0:
-        title = "The device's own stages, which are no scoring"
-        if (unspecified := own == DeviceStage.ASLEEP).any():
-            title += "; sleep of no stated kind is drawn as light"
-        yield strips.hypnogram(title, np.where(unspecified, DeviceStage.LIGHT, own))
+    if night["device_stage"] is not None and night["device_stage"][epochs].max() >= 0:
+        yield _device_hypnogram(night["device_stage"][epochs])
     yield strips.curve("Heart rate (1/min)", heart.bpm)
-    if np.isfinite(apnea := analysis.apnea.probabilities[minutes_of(epochs), 1]).any():
+    apnea = analysis.apnea.probabilities[minutes_of(epochs), 1]
+    if np.isfinite(apnea).any():
         called = {"faint": np.where(apnea > 0.5, np.nan, apnea), "alert": np.where(apnea > 0.5, apnea, np.nan)}
         yield strips.shares("Probability of apnea in each minute", called)
     if night["n_apnea_scored"] or night["n_events"] >= 0:
         scored = minute_labels(night)[minutes_of(epochs)]
         yield strips.shares("Scored apnea", {"alert": np.where(scored == 1, 1, np.nan)})
-    coverage = epoch_pulse(night)[1][epochs]
+    coverage = epoch_pulse(night).coverage[epochs]
     covered = {"faint": np.where(heart.masked, np.nan, coverage), "alert": np.where(heart.masked, 1, np.nan)}
     title = "Usable signal, with what was left out in red" if heart.masked.any() else "Usable signal"
     yield strips.shares(title, covered)
 
 
+def _device_hypnogram(stages: np.ndarray) -> strips.Strip:
+    title = "The device's own stages, which are no scoring"
+    is_unspecified = stages == DeviceStage.ASLEEP
+    if is_unspecified.any():
+        title += "; sleep of no stated kind is drawn as light"
+    return strips.hypnogram(title, np.where(is_unspecified, DeviceStage.LIGHT, stages))
+
+
 def _chart(analysis: Analysis, epochs: slice, drawn: Sequence[strips.Strip]) -> dict[str, Any]:
     """Ticks are at whole hours of the clock, where the recording has one."""
     clock = attribute(analysis.night, "start_clock")
-    first, last = (edge * EPOCH_S + (0 if math.isnan(clock) else clock) for edge in (epochs.start, epochs.stop))
+    origin = 0 if math.isnan(clock) else clock
+    first = epochs.start * EPOCH_S + origin
+    last = epochs.stop * EPOCH_S + origin
     step = next(step for step in _TICK_STEPS_S if (last - first) / step <= _MOST_TICKS)
     ticks = []
     for at in range(math.ceil(first / step) * step, math.floor(last), step):

@@ -16,7 +16,7 @@ def console_lines(analysis: Analysis) -> Iterator[str]:
         yield where + " ".join(_sentences(findings, analysis.heart.signal))
     if any(not findings.sleep["not_judged"] for findings in analysis.findings):
         yield expected_staging(analysis.heart.signal)
-    elif any(not own.period.problem and own.period.basis != Basis.GIVEN for own in analysis.findings):
+    elif any(not findings.period.problem and findings.period.basis != Basis.GIVEN for findings in analysis.findings):
         yield search_text(analysis.heart.signal)
 
 
@@ -25,7 +25,8 @@ def _sentences(findings: PeriodFindings, signal: Signal) -> Iterator[str]:
     in_bed = period.minutes / 60
     if sleep["not_judged"]:
         yield f"Not judged: {sleep['not_judged']}."
-        if not period.problem and math.isfinite(bpm := findings.hrv["hr"][0]):
+        bpm = findings.hrv["hr"][0]
+        if not period.problem and math.isfinite(bpm):
             source = "given" if period.basis == Basis.GIVEN else "found"
             yield f"In the {in_bed:.1f} h in bed that were {source}, the heart rate was {bpm:.0f} a minute."
         return
@@ -37,6 +38,7 @@ def _sentences(findings: PeriodFindings, signal: Signal) -> Iterator[str]:
     if sleep["missing_time"] >= 1:
         yield f"{sleep['missing_time']:.0f} min got no stage."
     if not apnea["not_judged"]:
-        classes = f", severity {words}" if (words := severity_text(apnea)) else ""
+        severity = severity_text(apnea)
+        classes = f", severity {severity}" if severity else ""
         span = f"{apnea['estimated_ahi_low']:.0f} to {apnea['estimated_ahi_high']:.0f}"
         yield f"AHI of about {apnea['estimated_ahi']:.0f} (80 % range {span}{classes})."

@@ -9,6 +9,7 @@ import numpy as np
 
 from hypnobeat.beats.heart_rate import Signal
 from hypnobeat.beats.pulse import epoch_pulse, has_beats
+from hypnobeat.hrv.night import Columns
 from hypnobeat.models.expectations import Expectations
 from hypnobeat.models.staging.totals import expected_staging, told_measures
 from hypnobeat.report.analysis import Analysis, PeriodFindings
@@ -68,11 +69,16 @@ def render_night(name: str, analysis: Analysis, warnings: Sequence[str] = ()) ->
 
 
 def _period(analysis: Analysis, findings: PeriodFindings) -> dict[str, Any]:
-    night, period, sleep, apnea = analysis.night, findings.period, findings.sleep, findings.apnea
-    epochs, matrix = period.epochs, analysis.confusion(period)
+    night = analysis.night
+    period, sleep, apnea = findings.period, findings.sleep, findings.apnea
+    epochs = period.epochs
+    matrix = analysis.confusion(period)
     told = [name for name in told_measures(analysis.heart.signal) if math.isfinite(sleep[f"{name}_estimate"])]
     scored = stage_classes(night["stage"][epochs], 4)
     scored_totals = sleep_architecture(scored) if (scored >= 0).any() else None
+    architecture_headings = ["", "Estimate", "80 % range"]
+    if scored_totals:
+        architecture_headings.append("Scored")
     return {
         "span": _span_text(analysis, epochs),
         "is_given": period.basis == Basis.GIVEN,
@@ -80,7 +86,7 @@ def _period(analysis: Analysis, findings: PeriodFindings) -> dict[str, Any]:
         "problem": sleep["not_judged"],
         "tiles": list(_tiles(findings, told)),
         "chart": period_chart(analysis, epochs) if epochs.stop > epochs.start else None,
-        "architecture_headings": ["", "Estimate", "80 % range", *(["Scored"] if scored_totals else [])],
+        "architecture_headings": architecture_headings,
         "architecture": list(_architecture(sleep, told, scored_totals)),
         "untold": [label for name, label in MEASURE_NAMES.items() if name not in told],
         "in_bed": duration_text(period.minutes),
@@ -102,7 +108,8 @@ def _tiles(findings: PeriodFindings, told: list[str]) -> Iterator[dict[str, str]
     sleep, apnea = findings.sleep, findings.apnea
     if not findings.period.problem:
         for name, label in {"hr": "beats a minute", "rmssd": "ms of RMSSD"}.items():
-            if math.isfinite(value := findings.hrv[name][0]):
+            value = findings.hrv[name][0]
+            if math.isfinite(value):
                 yield {"kind": "measured", "label": label, "value": f"{value:.0f}", "note": "measured"}
     for name, label in _TILES.items():
         if name in told:
@@ -125,20 +132,24 @@ def _architecture(sleep: Mapping[str, Any], told: list[str], scored: Mapping[str
 
 
 def _hrv_table(night: Values, findings: PeriodFindings) -> dict[str, list[Any]]:
-    parts = [("All", findings.hrv, 0)]
-    if findings.hrv_by_stage["windows"].any():
-        parts += [(name, findings.hrv_by_stage, row) for row, name in enumerate(STAGE_NAMES)]
     measures = _HRV if has_beats(night) else {"hr": _HRV["hr"]}
-    rows = [[label, *(number_text(table[name][row]) for _, table, row in parts)] for name, label in measures.items()]
-    rows.append(["Windows", *(f"{table['windows'][row]}" for _, table, row in parts)])
-    return {"headings": ["", *(name for name, _, _ in parts)], "rows": rows}
+
+    def column(table: Columns, row: int) -> list[str]:
+        return [*(number_text(table[name][row]) for name in measures), f"{table['windows'][row]}"]
+
+    columns = {"": [*measures.values(), "Windows"], "All": column(findings.hrv, 0)}
+    if findings.hrv_by_stage["windows"].any():
+        for row, stage in enumerate(STAGE_NAMES):
+            columns[stage] = column(findings.hrv_by_stage, row)
+    rows = [[cells[row] for cells in columns.values()] for row in range(len(measures) + 1)]
+    return {"headings": list(columns), "rows": rows}
 
 
 def _quality(analysis: Analysis, epochs: slice) -> Iterator[tuple[str, str]]:
     night, heart = analysis.night, analysis.heart[epochs]
     if epochs.stop == epochs.start:
         return
-    yield "Time with a signal", f"{100 * epoch_pulse(night)[1][epochs].mean():.0f} %"
+    yield "Time with a signal", f"{100 * epoch_pulse(night).coverage[epochs].mean():.0f} %"
     yield "Time left out for its rhythm", f"{100 * heart.masked.mean():.0f} %"
     if heart.signal != Signal.BEATS:
         yield "Usual time between measurements", f"{heart.step_s:.0f} s"
@@ -155,10 +166,14 @@ def _quality(analysis: Analysis, epochs: slice) -> Iterator[tuple[str, str]]:
 
 def _span_text(analysis: Analysis, epochs: slice) -> str:
     night = analysis.night
-    start, end = epochs.start * EPOCH_S, min(epochs.stop * EPOCH_S, night["duration"])
-    if math.isnan(clock := attribute(night, "start_clock")):
-        return f"{start / 3600:.1f} to {end / 3600:.1f} h from the start" if end - start < night["duration"] else ""
-    days, day = (clock + start) // DAY_S, ""
+    start = epochs.start * EPOCH_S
+    end = min(epochs.stop * EPOCH_S, night["duration"])
+    clock = attribute(night, "start_clock")
+    if math.isnan(clock):
+        is_part = end - start < night["duration"]
+        return f"{start / 3600:.1f} to {end / 3600:.1f} h from the start" if is_part else ""
+    days = (clock + start) // DAY_S
+    day = ""
     if date := night.get("start_date"):
         day = f"{datetime.date.fromisoformat(date) + datetime.timedelta(days=days)}, "
     elif night["duration"] > 1.5 * DAY_S:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from enum import IntEnum
 from itertools import chain
 from typing import Any
 
@@ -29,9 +30,9 @@ def tables_of(analysis: Analysis) -> dict[str, Table]:
     """Each table by the name of its file."""
     return {
         "epochs.csv": _epoch_columns(analysis),
-        "minutes.csv": _rows(builtin_model("apnea-minutes"), analysis.apnea),
-        "nights.csv": _columns(night_rows(analysis)),
-        "hrv.csv": _columns(_hrv_rows(analysis)),
+        "minutes.csv": _prediction_columns(builtin_model("apnea-minutes"), analysis.apnea),
+        "nights.csv": _as_columns(night_rows(analysis)),
+        "hrv.csv": _as_columns(_hrv_rows(analysis)),
     }
 
 
@@ -39,7 +40,8 @@ def joined(tables: Sequence[Table]) -> Table:
     """Several nights' tables, one below the other. A column that a night lacks is blank there."""
     columns: Table = {name: [] for table in tables for name in table}
     for table in tables:
-        blank = [None] * len(next(iter(table.values())))
+        first_column = next(iter(table.values()))
+        blank = [None] * len(first_column)
         for name, column in columns.items():
             column.append(table.get(name, blank))
     return {name: chain.from_iterable(parts) for name, parts in columns.items()}
@@ -83,10 +85,10 @@ def _expectations(signal: Signal, is_staged: bool) -> dict[str, Any]:
 
 def _epoch_columns(analysis: Analysis) -> dict[str, Any]:
     night, rhythm = analysis.night, analysis.heart.rhythm
-    columns = _rows(builtin_model("staging"), analysis.stages)
+    columns = _prediction_columns(builtin_model("staging"), analysis.stages)
     columns["prediction"] = np.array([*CLASS_NAMES[4], ""])[analysis.stages.labels]
     if night["n_staged"]:
-        columns["stage"] = np.array([*(stage.name for stage in Stage if stage >= 0), ""])[night["stage"]]
+        columns["stage"] = _code_names(Stage, night["stage"])
     if has_beats(night):
         columns |= WindowFeatures(features=HRV_MEASURES).compute(night)
         # An epoch's window reaches 2.5 minutes to each side.
@@ -95,10 +97,16 @@ def _epoch_columns(analysis: Analysis) -> dict[str, Any]:
     else:
         columns["hr"], columns["coverage"] = epoch_pulse(night)
     columns |= {name: night[name] for name in ("irregular", "signal_quality") if night[name] is not None}
-    columns["rhythm"] = np.array([*(own.name for own in Rhythm if own >= 0), ""])[rhythm]
+    columns["rhythm"] = _code_names(Rhythm, rhythm)
     if night["device_stage"] is not None:
-        columns["device_stage"] = np.array([*(own.name for own in DeviceStage if own >= 0), ""])[night["device_stage"]]
+        columns["device_stage"] = _code_names(DeviceStage, night["device_stage"])
     return columns
+
+
+def _code_names(kind: type[IntEnum], codes: np.ndarray) -> np.ndarray:
+    """Each code's name. The code -1 picks the blank at the end."""
+    names = [member.name for member in kind if member >= 0]
+    return np.array([*names, ""])[codes]
 
 
 def _hrv_rows(analysis: Analysis) -> list[dict[str, Any]]:
@@ -112,11 +120,11 @@ def _hrv_rows(analysis: Analysis) -> list[dict[str, Any]]:
     return rows
 
 
-def _rows(model: Model, prediction: Prediction) -> dict[str, Any]:
+def _prediction_columns(model: Model, prediction: Prediction) -> dict[str, Any]:
     onsets = np.arange(prediction.labels.size) * ROW_S[model.per]
     probabilities = dict(zip(probability_names(model), prediction.probabilities.T, strict=True))
     return {"onset_s": onsets, "prediction": prediction.labels, **probabilities, "period": prediction.period}
 
 
-def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+def _as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
     return {name: [row[name] for row in rows] for name in rows[0]}

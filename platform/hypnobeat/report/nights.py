@@ -49,15 +49,18 @@ class NightSummary:
 
 
 def summarise(work: NightWork) -> NightSummary:
-    night, stages, apnea = work.night.loaded(), work.stages, work.apnea
+    night = work.night.loaded()
+    stages, apnea = work.stages, work.apnea
     parts, doubt = _hrv(night, work)
     values = sleep_totals(work.night, stages) | _apnea_values(apnea)
     values |= {"hr": float(parts["hr"][0]), "rmssd": float(parts["rmssd"][0]), "hrv_doubt": doubt}
     values["signal"] = Signal.of_step(measuring_step(night))
-    values["is_unchecked"] = any("doubt" not in own.row.scalars for own in (stages, apnea) if own)
+    # Releases from before the checks stored no doubt with a prediction.
+    values["is_unchecked"] = any("doubt" not in prediction.row.scalars for prediction in (stages, apnea) if prediction)
+    stage_rows = slice(1, 1 + len(CLASS_NAMES[4]))
     return NightSummary(
         values,
-        np.array([parts[name][1 : 1 + len(CLASS_NAMES[4])] for name in HRV]),
+        np.array([parts[name][stage_rows] for name in HRV]),
         np.bincount(night["rr_flag"], minlength=max(Flag) + 1),
         np.bincount(night["stage"] + 1, minlength=len(Stage)),
         _packed(_series(night, work)) if work.with_view else "",
@@ -90,7 +93,8 @@ def _apnea_values(apnea: StoredRecord | None) -> dict[str, Any]:
 def _series(night: Values, work: NightWork) -> dict[str, list[int]]:
     """Whole numbers in coarse steps, which pack well. -1 is unknown."""
     bpm, coverage = epoch_pulse(night)
-    series = {"rr_5ms" if has_beats(night) else "bpm": 12_000 / bpm if has_beats(night) else bpm}
+    # An interval is 60,000 / bpm ms long, which is 12,000 / bpm steps of 5 ms.
+    series = {"rr_5ms": 12_000 / bpm} if has_beats(night) else {"bpm": bpm}
     series |= {"scored": stage_classes(night["stage"], 4), "scored_apnea": minute_labels(night)}
     series |= {"covered_tenths": 10 * np.minimum(coverage, 1), "ecg_tenths": 10 * night["signal_quality"]}
     if work.stages:

@@ -41,9 +41,10 @@ def lost_records(table: Table) -> dict[str, str]:
 
 
 def without_folders(messages: Mapping[str, str], table: Table) -> dict[str, str]:
-    """The writer's paths are of no use to a reader."""
+    """The messages without the folders of whoever stored the cohort, which are of no use to a reader."""
     folders = {table.provenance["source"], *(row.origin.folder for row in table.rows if row.origin)}
     longest_first = "|".join(map(re.escape, sorted(folders, key=len, reverse=True)))
+    # A folder is matched with the separator after it, or alone if it is not just the start of a longer name.
     path = re.compile(rf"(?:{longest_first})(?:(?P<separator>[/\\])|(?![\w-]))")
     return {
         record: path.sub(lambda found: "" if found["separator"] else "its folder", message)

@@ -24,12 +24,19 @@ _SCRIPTS = ("night_view.js", "report.js")
 def render(
     name: str, gathered: Gathered, data: CohortData, results: Sequence[ShownResult], digest: str
 ) -> Iterator[str]:
-    table, nights, once, regular = gathered.table, gathered.nights, gathered.once, gathered.regular
+    table = gathered.table
+    nights = gathered.nights
+    distinct = gathered.without_copies
+    trusted = gathered.with_trusted_hrv
     with styled():
-        hrv = findings.hrv_figure(gathered.hrv_by_stage[regular.index], regular["subject"])
-        images = {"hrv": hrv and data_url(png(hrv)), "quality": data_url(png(cohort.quality_figure(once)))}
-    scripts = [files(__package__).joinpath("templates", script).read_text("utf-8") for script in _SCRIPTS]
-    lost, cleanings, side_by_side = origins.lost_records(table), origins.cleanings(table), stagers(results)
+        hrv = findings.hrv_figure(gathered.hrv_by_stage[trusted.index], trusted["subject"])
+        images = {
+            "hrv": data_url(png(hrv)) if hrv else None,
+            "quality": data_url(png(cohort.quality_figure(distinct))),
+        }
+    lost = origins.lost_records(table)
+    cleanings = origins.cleanings(table)
+    side_by_side = stagers(results)
     return fill_in_parts(
         "report.html",
         name=name,
@@ -40,19 +47,19 @@ def render(
         cleaning_notice=origins.cleaning_notice(cleanings),
         simulated=gathered.is_simulated,
         models=gathered.models,
-        headline=cohort.headline(once),
-        who=cohort.who(once),
-        quality=cohort.quality(once, len(lost)),
-        sleep=findings.sleep(once),
-        apnea=findings.apnea(once),
-        hrv_stages=" and ".join(sorted(set(regular["stages"]) - {""}, reverse=True)),
+        headline=cohort.headline(distinct),
+        who=cohort.people_text(distinct),
+        quality=cohort.quality_text(distinct, len(lost)),
+        sleep=findings.sleep_table(distinct),
+        apnea=findings.apnea_table(distinct),
+        hrv_stages=" and ".join(sorted(set(trusted["stages"]) - {""}, reverse=True)),
         cautions=findings.cautions(nights),
-        left_out=findings.left_out(once),
+        left_out=findings.left_out(distinct),
         doubts=by_reason(findings.doubts(nights)),
         images=images,
-        people=table_cells(cohort.people(once)),
-        stages=table_cells(cohort.stages(gathered.stage_counts)) if nights["n_staged"].any() else None,
-        intervals=table_cells(cohort.intervals(gathered.flag_counts)),
+        people=table_cells(cohort.attribute_table(distinct)),
+        stages=table_cells(cohort.stage_table(gathered.stage_counts)) if nights["n_staged"].any() else None,
+        intervals=table_cells(cohort.interval_table(gathered.flag_counts)),
         exclusions=by_reason(lost),
         warnings=by_reason(origins.without_folders(reading_warnings(data.records), table)),
         groups=groups(results),
@@ -60,14 +67,25 @@ def render(
         listed=table_cells(cohort.night_table(nights)),
         methods=_methods(gathered, data, len(lost)),
         packed=gathered.packed,
-        scripts={base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(): script for script in scripts},
+        scripts=_scripts_by_hash(),
     )
 
 
+def _scripts_by_hash() -> dict[str, str]:
+    """The page's content security policy lets only scripts with these hashes run."""
+    scripts = {}
+    for name in _SCRIPTS:
+        script = files(__package__).joinpath("templates", name).read_text("utf-8")
+        sha256 = hashlib.sha256(script.encode()).digest()
+        scripts[base64.b64encode(sha256).decode()] = script
+    return scripts
+
+
 def _methods(gathered: Gathered, data: CohortData, lost: int) -> str:
-    repeats = len(gathered.nights) - len(gathered.once)
-    reasons = [*(["its files failed or are missing"] * lost), *(["it repeats another night"] * repeats)]
-    doubted = findings.left_out(gathered.once)
+    repeats = len(gathered.nights) - len(gathered.without_copies)
+    # There is one reason for each night that is left out.
+    reasons = ["its files failed or are missing"] * lost + ["it repeats another night"] * repeats
+    doubted = findings.left_out(gathered.without_copies)
     return methods.paragraph(
         signals_and_cleaning(data.records),
         "Scored labels were used wherever a night had them.",

@@ -27,6 +27,7 @@ class ShownResult:
 
 def stagers(results: Sequence[ShownResult]) -> pd.DataFrame:
     """The studies that score 4 stages, side by side."""
+    shown = [result.saved for result in results if not result.is_withheld]
     return pd.DataFrame(
         {
             "Study": f"{saved.inputs.study} (simulated)" if saved.simulated else saved.inputs.study,
@@ -38,14 +39,15 @@ def stagers(results: Sequence[ShownResult]) -> pd.DataFrame:
             "Accuracy": Estimate.named(saved.metrics, "accuracy_4").text(),
             "Majority class": f"{saved.metrics.get('majority_accuracy_4', np.nan):.2f}",
         }
-        for saved in (shown.saved for shown in results if not shown.is_withheld)
+        for saved in shown
         if "kappa_4" in saved.metrics
     )
 
 
 def groups(results: Sequence[ShownResult]) -> dict[str, list[dict[str, Any]]]:
     grouped: dict[str, list[dict[str, Any]]] = {"Comparisons": [], "Models": [], "Papers": []}
-    for shown in sorted(results, key=lambda shown: shown.saved.inputs.study != "staging"):
+    staging_first = sorted(results, key=lambda shown: shown.saved.inputs.study != "staging")
+    for shown in staging_first:
         if shown.saved.inputs.is_comparison:
             title = "Comparisons"
         elif shown.saved.inputs.study in BUILTIN:
@@ -64,6 +66,7 @@ def _study(shown: ShownResult) -> dict[str, Any]:
     if shown.is_withheld:
         return {"title": title, "result": None}
     pictures = (exhibit.file for exhibit in saved.exhibits if exhibit.file.endswith(".png"))
+    # The summary's first sentence is its verdict.
     verdict, *rest = re.split(r"(?<=\.)\s+(?=[A-Z0-9])", saved.summary, maxsplit=1)
     return {
         "title": title,

@@ -20,8 +20,11 @@ def merged_counts(counts: Mapping[T, int]) -> dict[tuple[T, ...], int]:
         if sizes[smallest] >= SMALLEST_GROUP:
             return dict(groups)
         neighbours = [place for place in (smallest - 1, smallest + 1) if 0 <= place < len(groups)]
-        first, second = sorted([smallest, min(neighbours, key=sizes.__getitem__)])
-        groups[first : second + 1] = [(groups[first][0] + groups[second][0], sizes[first] + sizes[second])]
+        smaller_neighbour = min(neighbours, key=lambda place: sizes[place])
+        first = min(smallest, smaller_neighbour)
+        labels, count = groups[first]
+        next_labels, next_count = groups.pop(first + 1)
+        groups[first] = (labels + next_labels, count + next_count)
     return {}
 
 

@@ -8,9 +8,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hypnobeat.beats.arrays import marked_runs
 from hypnobeat.sleep.stages import CLASS_NAMES
 
 _LEVELS = {"W": "Wake", "REM": "REM", "LIGHT": "Light", "DEEP": "Deep"}
+# Each of a hypnogram's levels is this high, and holds its bars with a margin above and below.
+_LEVEL_HEIGHT = 25
+_BAR_MARGIN = 3
+_BAR_HEIGHT = _LEVEL_HEIGHT - 2 * _BAR_MARGIN
+# A strip's highest and lowest values are labelled at these distances from its top.
+_TOP_LABEL, _BOTTOM_LABEL = 12, 88
 
 
 @dataclass(frozen=True)
@@ -26,14 +33,19 @@ class Strip:
 
 
 def hypnogram(title: str, labels: np.ndarray) -> Strip:
-    level = np.array([*(list(_LEVELS).index(name) for name in CLASS_NAMES[4]), np.nan])[labels]
-    paths = {"steps": _line(np.repeat(25 * level + 12.5, 2), np.repeat(np.arange(labels.size + 1), 2)[1:-1])}
+    level_of_class = [list(_LEVELS).index(name) for name in CLASS_NAMES[4]]
+    # The label -1 picks the NaN at the end, which leaves a gap.
+    level = np.array([*level_of_class, np.nan])[labels]
+    # Each epoch has a point at its start and one at its end.
+    y = np.repeat(_LEVEL_HEIGHT * (level + 0.5), 2)
+    x = np.repeat(np.arange(labels.size + 1), 2)[1:-1]
+    paths = {"steps": _line(y, x)}
     for number, name in enumerate(CLASS_NAMES[4]):
-        top = 25 * list(_LEVELS).index(name) + 3
-        paths[name] = "".join(f"M{first} {top}H{end}v19H{first}z" for first, end in _runs(labels == number))
-    return Strip(
-        title, labels.size, paths, [(25 * row + 12.5, name) for row, name in enumerate(_LEVELS.values())], True
-    )
+        top = _LEVEL_HEIGHT * level_of_class[number] + _BAR_MARGIN
+        runs = marked_runs(labels == number).tolist()
+        paths[name] = "".join(f"M{first} {top}H{end}v{_BAR_HEIGHT}H{first}z" for first, end in runs)
+    level_names = [(_LEVEL_HEIGHT * (row + 0.5), name) for row, name in enumerate(_LEVELS.values())]
+    return Strip(title, labels.size, paths, level_names, tall=True)
 
 
 def shares(title: str, by_class: dict[str, np.ndarray]) -> Strip:
@@ -41,19 +53,22 @@ def shares(title: str, by_class: dict[str, np.ndarray]) -> Strip:
     paths = {}
     for name, values in by_class.items():
         heights = np.rint(100 - 100 * np.nan_to_num(values)).astype(int).tolist()
-        paths[name] = "".join(
-            f"M{first} 100{''.join(f'V{height}h1' for height in heights[first:end])}V100z"
-            for first, end in _runs(np.isfinite(values))
-        )
-    return Strip(title, len(heights), paths, [(12, "100 %"), (88, "0")])
+        outlines = []
+        for first, end in marked_runs(np.isfinite(values)):
+            tops = "".join(f"V{height}h1" for height in heights[first:end])
+            outlines.append(f"M{first} 100{tops}V100z")
+        paths[name] = "".join(outlines)
+    return Strip(title, len(heights), paths, [(_TOP_LABEL, "100 %"), (_BOTTOM_LABEL, "0")])
 
 
 def curve(title: str, values: np.ndarray) -> Strip:
     known = values[np.isfinite(values)]
-    low, high = np.percentile(known, [0, 99.7]) / 10 if known.size else (4, 10)
-    low, high = 10 * np.floor(low), 10 * np.floor(high + 1)
+    least, most = np.percentile(known, [0, 99.7]) if known.size else (40, 100)
+    # The scale runs between whole tens.
+    low = 10 * np.floor(least / 10)
+    high = 10 * np.floor(most / 10 + 1)
     path = _line(100 * (high - np.minimum(values, high)) / (high - low), np.arange(values.size) + 0.5)
-    return Strip(title, values.size, {"curve": path}, [(12, f"{high:.0f}"), (88, f"{low:.0f}")])
+    return Strip(title, values.size, {"curve": path}, [(_TOP_LABEL, f"{high:.0f}"), (_BOTTOM_LABEL, f"{low:.0f}")])
 
 
 def by_night(
@@ -75,17 +90,14 @@ def by_night(
     low, high, dot = depth(values)
     paths = {}
     for bar_class, dot_class, chosen in (("span", "dot", ~doubted), ("span doubted", "dot doubted", doubted)):
-        bars, dots = np.flatnonzero(chosen & np.isfinite(low)), np.flatnonzero(chosen & np.isfinite(dot))
+        bars = np.flatnonzero(chosen & np.isfinite(low))
+        dots = np.flatnonzero(chosen & np.isfinite(dot))
         paths[bar_class] = "".join(f"M{column[n] + 0.1} {low[n]:.1f}h.8V{high[n]:.1f}h-.8z" for n in bars)
         paths[dot_class] = "".join(f"M{column[n] + 0.5} {dot[n]:.1f}h0" for n in dots)
     marks = np.unique(np.rint(np.linspace(least, most, 7)[1::2]))
-    return Strip(title, width, paths, [(float(depth(mark)), label(mark)) for mark in marks], True)
+    return Strip(title, width, paths, [(float(depth(mark)), label(mark)) for mark in marks], tall=True)
 
 
 def _line(y: np.ndarray, x: np.ndarray) -> str:
     points = [f"{across:g} {down:.1f}" for across, down in zip(x.tolist(), y.tolist(), strict=True)]
-    return "".join(f"M{' '.join(points[first:end])}" for first, end in _runs(np.isfinite(y)))
-
-
-def _runs(marked: np.ndarray) -> list[list[int]]:
-    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return "".join(f"M{' '.join(points[first:end])}" for first, end in marked_runs(np.isfinite(y)))

@@ -35,7 +35,8 @@ def value_text(measure: str, value: float) -> str:
         return f"{value:.0f}\xa0%"
     if measure == "awakenings":
         return f"{value:.0f}"
-    return "{}:{:02d}".format(*divmod(round(value), 60))
+    hours, minutes = divmod(round(value), 60)
+    return f"{hours}:{minutes:02d}"
 
 
 def range_text(measure: str, sleep: Mapping[str, Any]) -> str:

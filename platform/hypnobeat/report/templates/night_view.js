@@ -13,7 +13,9 @@ const view = { panels: [], length: 0, from: 0, to: 0 };
 
 // A trace is `kind` "steps", "area", "line" or "dots". Steps and areas hold each value for `lasts` seconds.
 function steps(values, lasts, scale, style, kind = "steps") {
-  return values && { kind, style, lasts, times: values.map((_, i) => i * lasts), values: values.map(value => (value < 0 ? NaN : value * scale)) };
+  if (!values) return null;
+  const times = values.map((_, i) => i * lasts);
+  return { kind, style, lasts, times, values: values.map(value => (value < 0 ? NaN : value * scale)) };
 }
 
 function beatTraces(night) {
@@ -43,7 +45,9 @@ function sharePanel(title, traces) {
 }
 
 function panelsOf(night) {
-  const apnea = [night.scored_apnea && "scored in grey", night.apnea_tenths && "probability in orange"].filter(Boolean);
+  const apnea = [];
+  if (night.scored_apnea) apnea.push("scored in grey");
+  if (night.apnea_tenths) apnea.push("probability in orange");
   const quality = night.ecg_tenths ? ", and ECG quality in blue" : "";
   return [
     heartPanel(night),

@@ -14,8 +14,14 @@ function sortBy(column) {
   headings[column].ariaSort = sign > 0 ? "ascending" : "descending";
   const keyed = rows.map(row => [row.cells[column].textContent, row]);
   const collator = new Intl.Collator("en", { numeric: true });
-  // Missing values stay at the bottom either way.
-  keyed.sort(([a], [b]) => (a === "–") - (b === "–") || sign * (number(a) - number(b) || collator.compare(a, b)));
+  keyed.sort(([a], [b]) => {
+    // Missing values stay at the bottom either way.
+    if (a === "–" && b !== "–") return 1;
+    if (b === "–" && a !== "–") return -1;
+    const difference = number(a) - number(b);
+    if (Number.isNaN(difference) || difference === 0) return sign * collator.compare(a, b);
+    return sign * difference;
+  });
   body.append(...keyed.map(([, row]) => row));
 }
 
@@ -26,7 +32,8 @@ function condition(text) {
   if (column < 0) return row => [...row.cells].some(cell => cell.textContent.toLowerCase().includes(text));
   return row => {
     const excess = number(row.cells[column].textContent) - limit;
-    return excess === 0 ? sign.endsWith("=") : sign.startsWith(">") ? excess > 0 : excess < 0;
+    if (excess === 0) return sign.endsWith("=");
+    return sign.startsWith(">") ? excess > 0 : excess < 0;
   };
 }
 
@@ -51,7 +58,8 @@ headings.forEach((heading, column) => heading.addEventListener("click", () => so
 filter.addEventListener("input", applyFilter);
 body.addEventListener("click", event => show(event.target.closest("tr")));
 document.getElementById("unfold").addEventListener("click", () => {
-  const folds = [...document.querySelectorAll("details")], open = folds.some(fold => !fold.open);
+  const folds = [...document.querySelectorAll("details")];
+  const open = folds.some(fold => !fold.open);
   folds.forEach(fold => (fold.open = open));
 });
 applyFilter();
