@@ -38,7 +38,8 @@ HUGCDN = "HuGCDN2014-OXI (Juliá-Serdá, Navarro-Esteva and Ravelo-García 2023,
 
 def train(name: str, workspace: Workspace, cluster: Cluster) -> None:
     card = run_study(workspace, cluster, name, TRAINED_ON[name], {"adapt": False}).result
-    trained, folder = result_folder(workspace, card.inputs) / "model", builtin_folder(name)
+    trained = result_folder(workspace, card.inputs) / "model"
+    folder = builtin_folder(name)
     card.exhibits = [
         _exhibit("Training data", pd.DataFrame(_credits(workspace, TRAINED_ON[name]))),
         *(exhibit for exhibit in card.exhibits if exhibit.rows and Path(exhibit.file).stem in KEPT_TABLES),
@@ -52,17 +53,15 @@ def train(name: str, workspace: Workspace, cluster: Cluster) -> None:
 def complete(data: Path, cluster: Cluster) -> None:
     """Adds the search for sleep periods, the stager for coarse watches, and what to expect in a new lab."""
     cohorts = {name: read_cohort(data, name) for name in (*bed_detector.DAYS, *bed_detector.NIGHTS)}
-    staged, folder = trust.staged_records(cohorts), builtin_folder("staging")
+    staged = trust.staged_records(cohorts)
+    folder = builtin_folder("staging")
     periods, search_table = trust.fit_search(cohorts)
     (coarse,) = train_coarse(cluster.map_all, staged, [np.ones(len(staged), bool)])
     Stager.load(folder).with_coarse(coarse).save(folder)
     staging, staging_tables = trust.score_staging(left_out.stagers_without(cluster.map_all, staged), cohorts)
-    labelled = [
-        record
-        for cohort in TRAINED_ON["apnea-minutes"]
-        for record in cohorts[cohort]
-        if (minute_labels(record.night) >= 0).any() and not record.is_official_test
-    ]
+    records = [record for cohort in TRAINED_ON["apnea-minutes"] for record in cohorts[cohort]]
+    labelled = [record for record in records if (minute_labels(record.night) >= 0).any()]
+    labelled = [record for record in labelled if not record.is_official_test]
     ahi, ahi_table = trust.score_ahi(left_out.detectors_without(cluster.map_all, labelled, WITH_AHI), cohorts)
     expectations.Expectations(staging, periods, ahi).save()
     _complete_card("staging", [*staging_tables, search_table, trust.score_coarse_watch(cluster.map_all, cohorts)])
@@ -71,7 +70,8 @@ def complete(data: Path, cluster: Cluster) -> None:
 
 def _complete_card(name: str, tables: list[trust.Table]) -> None:
     folder = builtin_folder(name)
-    card, titles = SavedResult.read(folder), {table.title for table in tables}
+    card = SavedResult.read(folder)
+    titles = {table.title for table in tables}
     others = [exhibit for exhibit in card.exhibits if exhibit.title not in titles]
     card.exhibits = [*(_exhibit(table.title, table.rows, table.caption) for table in tables), *others]
     # Stored predictions are redone when this changes.
@@ -106,14 +106,18 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--model", choices=BUILTIN, help="Train only this one's networks.")
     given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch, Cluster(workspace := Workspace(Path(scratch))) as cluster:
-        for name in [given.model] if given.model else BUILTIN:
-            for cohort in TRAINED_ON[name]:
-                path = given.data / cohort
-                path = _learning_set(path, Path(scratch, cohort)) if cohort == "apnea-ecg" else path
-                ingest(workspace, cluster, cohort, path)
-            train(name, workspace, cluster)
-        complete(given.data, cluster)
+    names = [given.model] if given.model else BUILTIN
+    with tempfile.TemporaryDirectory() as scratch:
+        workspace = Workspace(Path(scratch))
+        with Cluster(workspace) as cluster:
+            for name in names:
+                for cohort in TRAINED_ON[name]:
+                    path = given.data / cohort
+                    if cohort == "apnea-ecg":
+                        path = _learning_set(path, Path(scratch, cohort))
+                    ingest(workspace, cluster, cohort, path)
+                train(name, workspace, cluster)
+            complete(given.data, cluster)
 
 
 if __name__ == "__main__":

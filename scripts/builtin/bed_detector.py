@@ -12,10 +12,10 @@ from hypnobeat.beats.pulse import epoch_pulse
 from hypnobeat.schema import DAY_S, EPOCH_S
 from hypnobeat.sleep.bed_inputs import LEVEL, ROW_EPOCHS, SIZES, bed_inputs, epoch_series
 from hypnobeat.sleep.search import INPUT_LIMIT, WEIGHTS, BedDetector
+from hypnobeat.sleep.stretches import HOUR_EPOCHS
 
 DAYS = ("mmash", "nsrdb")
 NIGHTS = ("apnea-ecg", "hugcdn", "sleep-accel", "slpdb", "ucddb")
-HOUR = 120
 FOLDS = 4
 UP, IN_BED, UNKNOWN = 0, 1, -1
 
@@ -24,7 +24,7 @@ _RECALL_EPOCHS = 20
 # Nobody noted bed times in nsrdb, so only these hours of the clock are taken for up and for in bed.
 _UP_HOURS, _BED_HOURS = (9, 20.5), (1.5, 4.5)
 _CUTS_OF_A_DAY, _CUTS_OF_A_NIGHT = 23, 3
-_SHORTEST_CUT = HOUR
+_SHORTEST_CUT = HOUR_EPOCHS
 # So few people call for a strong penalty. Networks with a hidden layer did worse than this regression.
 _INVERSE_PENALTY = 0.001
 
@@ -38,12 +38,12 @@ class Labelled:
 
 def labelled(records: Sequence[Record], signal: Signal) -> list[Labelled]:
     """The records that can give this signal."""
-    nights = [(record, as_signal(record.night, signal)) for record in records]
-    return [
-        Labelled(record, _labels(record), epoch_series(night, epoch_pulse(night)[0]))
-        for record, night in nights
-        if night
-    ]
+    able = []
+    for record in records:
+        night = as_signal(record.night, signal)
+        if night is not None:
+            able.append(Labelled(record, _labels(record), epoch_series(night, epoch_pulse(night).bpm)))
+    return able
 
 
 def _clock_hours(record: Record) -> np.ndarray:
@@ -51,10 +51,12 @@ def _clock_hours(record: Record) -> np.ndarray:
 
 
 def _labels(record: Record) -> np.ndarray:
-    night, epoch = record.night, np.arange(record.night["n_epochs"])
+    night = record.night
+    epoch = np.arange(night["n_epochs"])
     if record.cohort in NIGHTS:
         return np.full(epoch.size, IN_BED)
-    labels, hours = np.full(epoch.size, UNKNOWN), _clock_hours(record)
+    labels = np.full(epoch.size, UNKNOWN)
+    hours = _clock_hours(record)
     bed, rise = night.get("bed_time", np.nan) / EPOCH_S, night.get("rise_time", np.nan) / EPOCH_S
     if bed < rise:
         labels[(epoch < bed - _RECALL_EPOCHS) | (epoch > rise + _RECALL_EPOCHS)] = UP
@@ -75,18 +77,20 @@ def _examples(own: Labelled, days: Sequence[Labelled], rng: np.random.Generator)
     for series, labels in _cuts(own, days, rng):
         usable = np.isfinite(series[:, LEVEL])
         if usable.sum() >= _SHORTEST_CUT:
-            x, truth = bed_inputs(_as_another_heart(series[usable], rng)), labels[usable][::ROW_EPOCHS]
+            x = bed_inputs(_as_another_heart(series[usable], rng))
+            truth = labels[usable][::ROW_EPOCHS]
             yield Examples(x[truth != UNKNOWN].astype(np.float32), truth[truth != UNKNOWN])
 
 
 def _cuts(own: Labelled, days: Sequence[Labelled], rng: np.random.Generator) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Parts of a recording, so that neither its length nor what surrounds a stretch can be what decides."""
-    is_day, epochs = own.record.cohort in DAYS, own.labels.size
+    is_day = own.record.cohort in DAYS
+    epochs = own.labels.size
     yield own.series, own.labels
     if not is_day:
         yield _within_a_day(own.series, days[rng.integers(len(days))], rng)
     for _ in range(_CUTS_OF_A_DAY if is_day else _CUTS_OF_A_NIGHT):
-        length = min(epochs, round(rng.uniform(1.5, 12) * HOUR))
+        length = min(epochs, round(rng.uniform(1.5, 12) * HOUR_EPOCHS))
         first = rng.integers(epochs - length + 1)
         yield own.series[first : first + length], own.labels[first : first + length]
 
@@ -94,7 +98,13 @@ def _cuts(own: Labelled, days: Sequence[Labelled], rng: np.random.Generator) -> 
 def _within_a_day(night: np.ndarray, day: Labelled, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """A lab's night between somebody's waking hours, since no day that we have holds a patient's sleep."""
     up = day.series[day.labels == UP]
-    before, after = (up[rng.integers(len(up) // 2) :][: rng.integers(5 * HOUR)] for _ in range(2))
+
+    def waking_hours() -> np.ndarray:
+        first = rng.integers(len(up) // 2)
+        length = rng.integers(5 * HOUR_EPOCHS)
+        return up[first : first + length]
+
+    before, after = waking_hours(), waking_hours()
     series = np.concatenate([before, night, after])
     labels = np.repeat([UP, IN_BED, UP], [len(before), len(night), len(after)])
     # The heart is faster by day than in bed, by about 5 to 35 %.
@@ -105,15 +115,18 @@ def _within_a_day(night: np.ndarray, day: Labelled, rng: np.random.Generator) ->
 
 def _as_another_heart(series: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Faster or slower, and livelier or stiffer. The days are of young, healthy people, and the nights are not."""
-    changed, usual, gain = series.copy(), np.median(series[:, LEVEL]), np.exp(rng.normal(0, 0.2))
+    changed = series.copy()
+    usual = np.median(series[:, LEVEL])
+    gain = np.exp(rng.normal(0, 0.2))
     changed[:, LEVEL] = usual + rng.normal(0, 8) + gain * (series[:, LEVEL] - usual)
     changed[:, SIZES] *= gain * np.exp(rng.normal(0, 0.15))
     return changed
 
 
 def fold_examples(people: Sequence[Labelled]) -> list[Examples]:
-    """What each fold of people teaches."""
-    rng, folds = np.random.default_rng(0), []
+    """The training examples from each fold of people."""
+    rng = np.random.default_rng(0)
+    folds = []
     learnt = [own for own in people if not own.record.is_official_test]
     for fold in range(FOLDS):
         members = [own for own in learnt if own.record.person % FOLDS == fold]

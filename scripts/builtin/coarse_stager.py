@@ -58,7 +58,7 @@ class ThinnedNight:
         bpm = watch["hr_bpm"]
         bpm = np.median(bpm) * np.exp(rng.normal(0, 0.06)) * (bpm / np.median(bpm)) ** rng.uniform(0.85, 1.2)
         watch |= {"hr_bpm": bpm.round(), "hr_time": watch["hr_time"] + rng.uniform(-15, 15)}
-        level = coarse_level(epoch_pulse(watch)[0])
+        level = coarse_level(epoch_pulse(watch).bpm)
         rows = slice(rng.integers(STEP_EPOCHS), None, STEP_EPOCHS)
         labels = np.where(np.isfinite(level), watch["stage"], -1)
         weight = _WEIGHT_OF_A_WATCH if self.is_from_a_watch else 1
@@ -77,7 +77,8 @@ def _calibrated(nights: Sequence[ThinnedNight], ensemble: Ensemble) -> CoarseNet
     """Patients in a sleep lab lie awake far longer than people who wear a watch, so those set the stages' shares."""
     held_out = ensemble.calibration_nights(nights, 0)
     of_watches = [(night, weights) for night, weights in held_out if night.is_from_a_watch]
-    scores, labels, rng = [], [], np.random.default_rng(0)
+    scores, labels = [], []
+    rng = np.random.default_rng(0)
     for night, weights in of_watches or held_out:
         lesson = night.lesson(rng)
         scores.append(network_scores(weights, ensemble.scaling(lesson.x), np.ones(len(lesson.x), bool)))

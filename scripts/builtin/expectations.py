@@ -82,7 +82,8 @@ def judged_nights(stagers: Sequence[Stager], records: Sequence[Record], signal: 
 
 def fitted_rules(nights: Sequence[JudgedNight]) -> dict[str, TotalRule]:
     """The rules with the least absolute error on these nights, as yet without their ranges and scores."""
-    rules = dict.fromkeys(ESTIMATED, TotalRule(0, 0, 0, 0, 0, is_told=False))
+    blank = TotalRule(usual=0, weight=0, spread=0, error=0, constant_error=0, is_told=False)
+    rules = dict.fromkeys(ESTIMATED, blank)
     for name in FITTED:
         truth = np.array([night.truth(name) for night in nights])
         usual = float(np.median(truth))
@@ -130,17 +131,19 @@ def staging_scores(left_out: Sequence[Trial], signal: Signal, finer: StagingScor
 
     A coarser signal never gets a narrower range than a `finer` one, nor tells what that cannot.
     """
-    trials, totals = left_out_errors(left_out), {}
+    trials = left_out_errors(left_out)
+    totals = {}
     nights = [night for trial in left_out for night in trial.left_out]
     for name, rule in fitted_rules([night for trial in left_out for night in trial.held_out]).items():
         own = trials[trials["measure"] == name]
         people = own.groupby("subject")[["error", "constant_error"]].mean()
-        chance = stats.ttest_rel(people["error"], people["constant_error"], alternative="less").pvalue
+        p_value = stats.ttest_rel(people["error"], people["constant_error"], alternative="less").pvalue
         rule = replace(rule, error=own["error"].mean(), constant_error=own["constant_error"].mean())
-        rule = replace(rule, spread=_spread(own), is_told=bool(chance < _SIGNIFICANCE))
+        rule = replace(rule, spread=_spread(own), is_told=bool(p_value < _SIGNIFICANCE))
         if finer:
-            spread, is_told = max(rule.spread, finer.totals[name].spread), rule.is_told and finer.totals[name].is_told
-            rule = replace(rule, spread=spread, is_told=is_told)
+            finer_rule = finer.totals[name]
+            rule = replace(rule, spread=max(rule.spread, finer_rule.spread))
+            rule = replace(rule, is_told=rule.is_told and finer_rule.is_told)
         totals[name] = rule
     matrices = [night.confusion for night in nights if has_beats(night.record.night) == (signal == Signal.BEATS)]
     pooled = np.sum(matrices, axis=0)
@@ -153,7 +156,8 @@ def left_out_ahi(detectors: Mapping[str, ApneaDetector], records: Sequence[Recor
     rows = []
     for record in records:
         if record.cohort in detectors and np.isfinite(record.night["ahi"]):
-            detector, found = detectors[record.cohort], SleepPeriods.whole(record.night)
+            detector = detectors[record.cohort]
+            found = SleepPeriods.whole(record.night)
             labels, _ = detector.judge_period(record.night, found.periods[0], found.heart)
             who = {"cohort": record.cohort, "is_official_test": record.is_official_test}
             rows.append(who | {"ahi": record.night["ahi"], "estimate": detector.estimated_ahi(labels)})
@@ -167,11 +171,11 @@ def ahi_scores(nights: pd.DataFrame) -> AhiScores:
     missed = [np.quantile(own["ahi"] - own["estimate"], (1 + COVERAGE) / 2, method="weibull") for own in cohorts]
     constant = [nights["ahi"][nights["cohort"] != cohort].median() for cohort in nights["cohort"]]
     return AhiScores(
-        len(nights),
-        (bounds[:, 0].min(), bounds[:, 1].max()),
-        max(0, *missed),
-        (nights["estimate"] - nights["ahi"]).abs().mean(),
-        (nights["ahi"] - constant).abs().mean(),
+        nights=len(nights),
+        root_errors=(bounds[:, 0].min(), bounds[:, 1].max()),
+        most_missed=max(0, *missed),
+        error=(nights["estimate"] - nights["ahi"]).abs().mean(),
+        constant_error=(nights["ahi"] - constant).abs().mean(),
     )
 
 

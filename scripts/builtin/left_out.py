@@ -50,7 +50,9 @@ def detectors_without(map_all: MapAll, records: Sequence[Record], cohorts: Seque
     """For each of `cohorts`, a detector that never saw it."""
     settings = DetectorSettings()
     nights = [
-        LabelledNight(own.night, [of.compute(own.night) for of in FEATURE_SETS], own.subject, settings.stretch)
+        LabelledNight(
+            own.night, [features.compute(own.night) for features in FEATURE_SETS], own.subject, settings.stretch
+        )
         for own in records
     ]
     masks = [np.array([record.cohort != cohort for record in records]) for cohort in cohorts]

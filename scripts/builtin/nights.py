@@ -79,6 +79,7 @@ def as_heart_rate(night: Night) -> Night:
 
 def thinned(each_second: Night, step: int, phase: float = 0, averaged_s: int = 1) -> Night:
     """From `as_heart_rate`: a whole number every `step` seconds, each the mean of the `averaged_s` around it."""
-    seconds, bpm = each_second["hr_time"], ndimage.uniform_filter1d(each_second["hr_bpm"], averaged_s)
+    seconds = each_second["hr_time"]
+    bpm = ndimage.uniform_filter1d(each_second["hr_bpm"], averaged_s)
     sampled = seconds.astype(np.int64) % step == int(phase * step)
     return each_second | {"hr_time": seconds[sampled], "hr_bpm": bpm[sampled].round()}

@@ -4,15 +4,16 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from builtin.bed_detector import DAYS, FOLDS, HOUR, IN_BED, UP, Examples, Labelled, fit
+from builtin.bed_detector import DAYS, FOLDS, IN_BED, UP, Examples, Labelled, fit
 
-from hypnobeat.schema import EPOCH_S
+from hypnobeat.schema import EPOCH_MIN, EPOCH_S
 from hypnobeat.sleep.bed_inputs import LEVEL
 from hypnobeat.sleep.search import BedDetector, sleep_spans
+from hypnobeat.sleep.stretches import HOUR_EPOCHS
 
-_WAKING_STRETCH, _EVENING = 7 * HOUR, round(3.5 * HOUR)
-_SHORT_SLEEP = 3 * HOUR
-_MINUTES = EPOCH_S / 60
+_WAKING_STRETCH = 7 * HOUR_EPOCHS
+_EVENING = round(3.5 * HOUR_EPOCHS)
+_SHORT_SLEEP = 3 * HOUR_EPOCHS
 
 
 def held_out_detectors(folds: Sequence[Examples]) -> list[BedDetector]:
@@ -38,42 +39,45 @@ def trials(people: Sequence[Labelled], detectors: Sequence[BedDetector]) -> pd.D
 
 
 def _of_a_night(own: Labelled, detector: BedDetector, series: np.ndarray) -> Iterator[dict]:
-    found, stage = found_epochs(detector, series), own.record.night["stage"]
+    found = found_epochs(detector, series)
+    stage = own.record.night["stage"]
     usable = np.isfinite(series[:, LEVEL])
     asleep = (stage > 0) & usable
     yield {"kind": "night", "found": found.any(), "asleep": asleep.sum(), "lost": (asleep & ~found).sum()}
 
 
 def _of_a_day(own: Labelled, detector: BedDetector, series: np.ndarray) -> Iterator[dict]:
-    for first in range(0, len(series) - _WAKING_STRETCH, HOUR):
+    for first in range(0, len(series) - _WAKING_STRETCH, HOUR_EPOCHS):
         stretch = slice(first, first + _WAKING_STRETCH)
         if (own.labels[stretch] == UP).all():
-            yield {"kind": "waking", "minutes": found_epochs(detector, series[stretch]).sum() * _MINUTES}
+            yield {"kind": "waking", "minutes": found_epochs(detector, series[stretch]).sum() * EPOCH_MIN}
     yield from _of_two_sleeps(own, detector, series)
     night = own.record.night
     if not night.get("bed_time", np.nan) < night.get("rise_time", np.nan):
         return
     bed, rise = (round(night[name] / EPOCH_S) for name in ("bed_time", "rise_time"))
-    with_evening, alone = (found_epochs(detector, series[first:rise]).sum() for first in (bed - _EVENING, bed))
-    yield {"kind": "evening", "minutes": (with_evening - alone) * _MINUTES}
+    with_evening = found_epochs(detector, series[bed - _EVENING : rise]).sum()
+    alone = found_epochs(detector, series[bed:rise]).sum()
+    yield {"kind": "evening", "minutes": (with_evening - alone) * EPOCH_MIN}
 
-    found, known = found_epochs(detector, series), own.labels >= 0
+    found = found_epochs(detector, series)
+    known = own.labels >= 0
     rate = np.exp(-series[:, LEVEL] / 100) * 60
     row = {"kind": "day", "right": (found == (own.labels == IN_BED))[known].mean()}
     row |= {"up": (own.labels[known] == UP).mean(), "bpm": np.nanmean(rate[bed:rise])}
     spans = [span for span in sleep_spans(detector.log_odds(series)) if span.start < rise and span.stop > bed]
     if spans:
         row["found_bpm"] = np.nanmean(rate[spans[0].start : spans[-1].stop])
-        row |= {"start_error": (spans[0].start - bed) * _MINUTES, "end_error": (spans[-1].stop - rise) * _MINUTES}
+        row |= {"start_error": (spans[0].start - bed) * EPOCH_MIN, "end_error": (spans[-1].stop - rise) * EPOCH_MIN}
     yield row
 
 
 def _of_two_sleeps(own: Labelled, detector: BedDetector, series: np.ndarray) -> Iterator[dict]:
     """No day that we have holds two sleeps, so the start and the end of its night are put between its waking hours."""
     up, in_bed = series[own.labels == UP], series[own.labels == IN_BED]
-    if len(up) < 8 * HOUR or len(in_bed) < 0.9 * _SHORT_SLEEP:
+    if len(up) < 8 * HOUR_EPOCHS or len(in_bed) < 0.9 * _SHORT_SLEEP:
         return
-    before, between, after = np.split(up[: 8 * HOUR], [2 * HOUR, 6 * HOUR])
+    before, between, after = np.split(up[: 8 * HOUR_EPOCHS], [2 * HOUR_EPOCHS, 6 * HOUR_EPOCHS])
     parts = [before, in_bed[:_SHORT_SLEEP], between, in_bed[-_SHORT_SLEEP:], after]
     found = np.split(found_epochs(detector, np.concatenate(parts)), np.cumsum([len(part) for part in parts[:-1]]))
     _, first, joined, second, _ = (part.mean() > 0.5 for part in found)
@@ -90,7 +94,7 @@ def summary(tried: pd.DataFrame) -> dict[str, float]:
         "sleep_lost": nights["lost"].sum() / nights["asleep"].sum(),
         "waking_stretches": len(waking),
         "waking_with_an_hour": (waking["minutes"] > 60).mean(),
-        "waking_in_a_period": waking["minutes"].mean() / (_WAKING_STRETCH * _MINUTES),
+        "waking_in_a_period": waking["minutes"].mean() / (_WAKING_STRETCH * EPOCH_MIN),
         "evening_adds_min": evenings["minutes"].median(),
         "two_sleeps": len(two_sleeps),
         "both_sleeps_found": two_sleeps["found"].mean(),

@@ -43,11 +43,11 @@ def fit_search(cohorts: Cohorts) -> tuple[dict[Signal, PeriodScores], Table]:
         detectors[signal] = bed_detector.fit(folds)
         own = period_scores.summary(period_scores.trials(people, period_scores.held_out_detectors(folds)))
         expected[signal] = PeriodScores(
-            int(own["days"]),
-            own["end_error_min"],
-            own["waking_with_an_hour"],
-            own["day_accuracy"],
-            own["day_accuracy_of_constant"],
+            days=int(own["days"]),
+            end_error=own["end_error_min"],
+            false_periods=own["waking_with_an_hour"],
+            accuracy=own["day_accuracy"],
+            constant_accuracy=own["day_accuracy_of_constant"],
         )
         columns[f"From {SIGNAL_WORDS[signal]}"] = period_scores.in_words(own)
     bed_detector.save(detectors)
@@ -144,13 +144,15 @@ def score_ahi(detectors: Mapping[str, ApneaDetector], cohorts: Cohorts) -> tuple
     nights = expectations.left_out_ahi(detectors, records)
     # Apnea-ECG's official test set takes no part in the fit, and so can check it.
     is_test = nights["is_official_test"]
-    fitted, rows = nights[~is_test], []
+    fitted = nights[~is_test]
+    rows = []
     expected = expectations.ahi_scores(fitted)
     for name, own in [*fitted.groupby("cohort"), ("apnea-ecg, x records", nights[is_test])]:
         others = fitted[fitted["cohort"] != own["cohort"].iloc[0]]
         given = expectations.ahi_coverage(own, expected)
         strict = expectations.ahi_coverage(own, expectations.ahi_scores(others))
-        error, constant = ((own["ahi"] - guess).abs().mean() for guess in (own["estimate"], others["ahi"].median()))
+        error = (own["ahi"] - own["estimate"]).abs().mean()
+        constant = (own["ahi"] - others["ahi"].median()).abs().mean()
         rows.append(
             {
                 "Left out": f"{name} ({len(own)})",

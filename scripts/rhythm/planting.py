@@ -14,15 +14,15 @@ from hypnobeat.models.builtin import builtin_model
 from hypnobeat.schema import EPOCH_S, Rhythm, Values
 from hypnobeat.simulator.ectopy import isolated_beats, with_ectopy
 from hypnobeat.sleep.periods import SleepPeriods
+from hypnobeat.sleep.stages import stage_classes
 
-# The stager's classes for the codes of `Stage`, with unscored last.
-_CLASSES = np.array([0, 1, 1, 2, 3, -1])
 _LOAD_EDGES = (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, np.inf)
 
 
 def patterns(time: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """For each pattern, the beats that it makes ectopic."""
-    beat, in_bout = np.arange(time.size), time % 1200 < 300
+    beat = np.arange(time.size)
+    in_bout = time % 1200 < 300
     in_cycle = (time % 3600 < 1200) & (time % 55 < 20)
     isolated = {
         f"isolated, {share:.0%}": isolated_beats(time.size, share, rng) for share in (0.02, 0.05, 0.1, 0.2, 0.3)
@@ -43,7 +43,9 @@ def planted_nights(record: Record) -> Iterator[tuple[str, Values, np.ndarray]]:
     """Each pattern's night, and for each of its epochs the record's own, since an atrial beat shifts all later ones."""
     rng = np.random.default_rng(list(record.name.encode()))
     time = record.night["beat_time"]
-    rr, atrial, coupling = 1000 * np.diff(time, prepend=time[0] - 1), rng.random() < 0.5, rng.uniform(0.55, 0.8)
+    rr = 1000 * np.diff(time, prepend=time[0] - 1)
+    atrial = rng.random() < 0.5
+    coupling = rng.uniform(0.55, 0.8)
     for name, ectopic in patterns(time, rng).items():
         planted = time[0] + np.cumsum(with_ectopy(rr, ectopic, rng, coupling=coupling, atrial=atrial)) / 1000
         night = night_of(planted)
@@ -72,7 +74,7 @@ def planted_epochs(records: Sequence[Record], folds: Folds) -> pd.DataFrame:
             columns = {
                 "pattern": pattern,
                 "is_control": is_control,
-                "truth": 0 if is_control else _CLASSES[record.night["stage"][own]],
+                "truth": 0 if is_control else stage_classes(record.night["stage"][own], 4).astype(np.int64),
                 "label": predicted(model_name, night),
                 "unplanted": unplanted[own],
                 "load": ectopic_load(night),

@@ -13,10 +13,12 @@ from hypnobeat.readers.cohorts.catalog import choose_adapter
 from hypnobeat.schema import EPOCH_S, Values
 
 FOLDS = 4
-SINUS_COHORTS = ("nsrdb", "mmash", "hugcdn", "apnea-ecg", "slpdb", "ucddb")
+_COHORTS_WITH_ADAPTERS = ("mmash", "hugcdn", "apnea-ecg", "slpdb", "ucddb")
+SINUS_COHORTS = ("nsrdb", *_COHORTS_WITH_ADAPTERS)
+# These are WFDB's symbols for the kinds of beat.
 SINUS, VENTRICULAR, ATRIAL = list("NLRB"), list("VEF"), list("AaJS")
 _BEATS = list("NLRBAaJSVrFejnE/fQ?")
-# The cleaning that knows nothing of ectopic beats, and so needs no network.
+# This cleaning knows nothing of ectopic beats, and so needs no network.
 _PLAIN = NightCleaning(spikes="adaptive")
 
 
@@ -50,7 +52,7 @@ def read_records(data: Path) -> list[Record]:
     for cohort in ("mitdb", "afdb", "nsrdb"):
         paths = sorted((data / cohort).glob("*.atr"))
         records += [_annotated(path.with_suffix(""), number % FOLDS) for number, path in enumerate(paths)]
-    for cohort in SINUS_COHORTS[1:]:
+    for cohort in _COHORTS_WITH_ADAPTERS:
         found = choose_adapter(cohort, data / cohort, None).find(data / cohort, Reading()).recordings
         nights = {own.record: night_values(own.record, own.read(), own.attributes, _PLAIN) for own in found}
         subjects = sorted({night["subject"] for night in nights.values()})
@@ -71,11 +73,13 @@ def nearest_labels(record: Record, time: np.ndarray) -> np.ndarray:
 
 
 def _annotated(path: Path, fold: int) -> Record:
-    cohort, notes = path.parent.name, wfdb.rdann(str(path), "atr")
+    cohort = path.parent.name
+    notes = wfdb.rdann(str(path), "atr")
     beats = wfdb.rdann(str(path), "qrs") if cohort == "afdb" else notes
     is_beat = np.isin(beats.symbol, _BEATS)
     samples, first = np.unique(beats.sample[is_beat], return_index=True)
-    night, symbols = night_of(samples / notes.fs), np.array(beats.symbol)[is_beat][first]
+    night = night_of(samples / notes.fs)
+    symbols = np.array(beats.symbol)[is_beat][first]
     changes = np.char.startswith(notes.aux_note, "(")
     if not changes.any():
         return Record(cohort, path.name, fold, night, symbols)

@@ -56,20 +56,21 @@ def ectopy_tables(data: Path, records: Sequence[Record], folds: Folds) -> tuple[
             row = {"record": record.name, "ectopic %": 100 * (1 - is_sinus.mean()), "RMSSD": truth}
             row |= {"adaptive": before / truth, "burden %": 100 * float(nights["ECG"].ectopic_share)}
             ratios.append(row | {source: _given_rmssd(night) / truth for source, night in nights.items()})
-    rows = [
-        {
-            "from": source,
-            "class": name,
-            "beats": own[name],
-            "sensitivity %": 100 * own[f"found {name}"] / own[name],
-            "precision %": 100 * own[f"found {name}"] / (own[f"found {name}"] + own["false"]),
-            "constant's precision %": 100 * own[name] / (own[name] + own["sinus"]),
-            "sinus beats marked %": 100 * own["false"] / own["sinus"],
-        }
-        for source, own in counts.items()
-        for name in _CLASSES
-    ]
+    rows = [_class_scores(source, name, counts[source]) for source in counts for name in _CLASSES]
     return pd.DataFrame(rows), pd.DataFrame(ratios)
+
+
+def _class_scores(source: str, name: str, counts: Counter[str]) -> dict[str, object]:
+    found = counts[f"found {name}"]
+    return {
+        "from": source,
+        "class": name,
+        "beats": counts[name],
+        "sensitivity %": 100 * found / counts[name],
+        "precision %": 100 * found / (found + counts["false"]),
+        "constant's precision %": 100 * counts[name] / (counts[name] + counts["sinus"]),
+        "sinus beats marked %": 100 * counts["false"] / counts["sinus"],
+    }
 
 
 def fibrillation_table(records: Sequence[Record], folds: Folds) -> pd.DataFrame:
@@ -77,8 +78,10 @@ def fibrillation_table(records: Sequence[Record], folds: Folds) -> pd.DataFrame:
     rows = []
     for record in held_out(records, folds, "afdb", "mitdb"):
         rhythm = epoch_rhythm(record.night)
-        flagged, staged = rhythm == Rhythm.FIBRILLATION, np.isin(rhythm, _JUDGED)
-        share, flutter = record.share_of("(AFIB"), record.share_of("(AFL") > 0.5
+        flagged = rhythm == Rhythm.FIBRILLATION
+        staged = np.isin(rhythm, _JUDGED)
+        share = record.share_of("(AFIB")
+        flutter = record.share_of("(AFL") > 0.5
         other = (share <= 0.5) & ~flutter
         counts = {"fibrillation": share > 0.5, "found": flagged[share > 0.5], "other": other, "false": flagged[other]}
         counts |= {"time": share, "time staged": share[staged], "flutter": flutter}
@@ -97,7 +100,8 @@ def ordinary_table(records: Sequence[Record], folds: Folds) -> pd.DataFrame:
     rows = []
     for record in held_out(records, folds, *SINUS_COHORTS):
         rr, plain = record.night["rr"], record.night["rr_flag"]
-        flag, rhythm = flag_intervals(rr, plain, NightCleaning()), epoch_rhythm(record.night)
+        flag = flag_intervals(rr, plain, NightCleaning())
+        rhythm = epoch_rhythm(record.night)
         change = 100 * abs(_rmssd(rr, flag == Flag.ACCEPTED) / _rmssd(rr, plain == Flag.ACCEPTED) - 1)
         rows.append(
             {

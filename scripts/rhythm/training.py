@@ -22,7 +22,8 @@ Examples = tuple[np.ndarray, np.ndarray]
 """Rows of features, and whether each is a case."""
 
 MITDB_FS = 360
-# UCDDB has too many false beats to stand for a sinus rhythm. Each of the others gives so many pieces of each record.
+_NOISY_FS = 128
+# UCDDB has too many false beats to stand for a sinus rhythm. Each of the others gives this many pieces of each record.
 _PIECES = {"nsrdb": 30, "mmash": 30, "hugcdn": 10, "apnea-ecg": 8, "slpdb": 8}
 _PIECE = 700
 # In the other cohorts a beat that cleaning rejects may well be ectopic, so it teaches nothing.
@@ -32,7 +33,11 @@ NO_SINUS_NODE = ["(AFIB", "(AFL", "(P", "(VFL"]
 
 
 def fit(examples: Iterable[Examples], hidden: tuple[int, ...], penalty: float, passes: int) -> Network:
-    rows, cases = zip(*((own, case) for own, case in examples if case.size), strict=True)
+    rows, cases = [], []
+    for features, is_case in examples:
+        if is_case.size:
+            rows.append(features)
+            cases.append(is_case)
     model = MLPClassifier(hidden, alpha=penalty, batch_size=512, learning_rate_init=0.003, random_state=0)
     features, labels = np.vstack(rows).astype(np.float32), np.concatenate(cases)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
@@ -48,12 +53,12 @@ def timing_examples(record: Record) -> Iterator[Examples]:
         known = np.isin(record.symbols, SINUS + VENTRICULAR + ATRIAL)
         known &= ~np.isin(record.rhythm_at(record.night["beat_time"]), NO_SINUS_NODE)
         for speed in (0.85, 1.0, 1.15, 1.3):
-            yield _timed(speed * record.night["rr"], ~np.isin(record.symbols, SINUS), known)
+            yield _timing_rows(speed * record.night["rr"], ~np.isin(record.symbols, SINUS), known)
     for rr, known in _sinus_pieces(record, rng):
-        yield _timed(rr, np.zeros(rr.size, bool), known)
+        yield _timing_rows(rr, np.zeros(rr.size, bool), known)
         rr = _another_heart(rr, rng)
-        yield _timed(*_with_faults(rr, np.zeros(rr.size, bool), known, rng))
-        yield _timed(*_with_faults(*_with_any_ectopy(rr, rng), known, rng))
+        yield _timing_rows(*_with_faults(rr, np.zeros(rr.size, bool), known, rng))
+        yield _timing_rows(*_with_faults(*_with_any_ectopy(rr, rng), known, rng))
 
 
 def shape_examples(data: Path, record: Record) -> Iterator[Examples]:
@@ -63,7 +68,8 @@ def shape_examples(data: Path, record: Record) -> Iterator[Examples]:
     rng = _generator(record)
     for channel in (0, 1):
         lead = read_lead(data, record, channel)
-        for ecg, fs in ((lead, MITDB_FS), (_noisy(signal.resample_poly(lead, 128, MITDB_FS), 128, rng), 128)):
+        noisy = _noisy(signal.resample_poly(lead, _NOISY_FS, MITDB_FS), _NOISY_FS, rng)
+        for ecg, fs in ((lead, MITDB_FS), (noisy, _NOISY_FS)):
             found = detect(ecg, fs)
             labels = nearest_labels(record, found.time)
             known = np.isin(labels, SINUS + VENTRICULAR + ATRIAL)
@@ -86,8 +92,8 @@ def fibrillation_examples(record: Record) -> Iterator[Examples]:
     for rr, known in _sinus_pieces(record, rng):
         other = _another_heart(rr, rng)
         planted = _with_faults(*_with_any_ectopy(other, rng), known, rng)[0]
-        heard = ~bouts(other.size, 20, 40, rng) | (rng.random(other.size) < rng.uniform(0.4, 0.8))
-        with_dropouts = np.diff(np.cumsum(other)[heard])
+        is_detected = ~bouts(other.size, 20, 40, rng) | (rng.random(other.size) < rng.uniform(0.4, 0.8))
+        with_dropouts = np.diff(np.cumsum(other)[is_detected])
         for own in (rr, other, planted, with_dropouts[with_dropouts < 3000]):
             time = np.cumsum(own) / 1000
             features = fibrillation_features(time, own, int(time[-1] // EPOCH_S))[1][::2]
@@ -98,7 +104,7 @@ def _generator(record: Record) -> np.random.Generator:
     return np.random.default_rng(list(record.name.encode()))
 
 
-def _timed(rr: np.ndarray, ectopic: np.ndarray, known: np.ndarray) -> Examples:
+def _timing_rows(rr: np.ndarray, ectopic: np.ndarray, known: np.ndarray) -> Examples:
     beats, features = timing_features(rr, np.zeros(rr.size, np.int8))
     return features[known[beats]], ectopic[beats][known[beats]]
 
@@ -143,7 +149,8 @@ def _with_deep_breathing(rr: np.ndarray, rng: np.random.Generator) -> np.ndarray
 
 def _with_any_ectopy(rr: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Isolated beats, with or without bigeminy or its like, couplets or runs."""
-    size, pattern = rr.size, rng.choice(["isolated", "periodic", "couplets", "runs"], p=[0.4, 0.3, 0.15, 0.15])
+    size = rr.size
+    pattern = rng.choice(["isolated", "periodic", "couplets", "runs"], p=[0.4, 0.3, 0.15, 0.15])
     ectopic = isolated_beats(size, np.exp(rng.uniform(np.log(0.003), np.log(0.3))), rng)
     coupling = rng.uniform(0.5, 0.88)
     if pattern == "periodic":
@@ -155,7 +162,8 @@ def _with_any_ectopy(rr: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarr
     elif pattern == "runs":
         ectopic |= bouts(size, rng.choice([3, 6, 12, 20]), rng.choice([50, 150]), rng)
         coupling = rng.uniform(0.45, 0.78)
-    scatter, atrial = rng.choice([0.01, 0.03, 0.05, 0.09]), rng.random() < 0.5
+    scatter = rng.choice([0.01, 0.03, 0.05, 0.09])
+    atrial = rng.random() < 0.5
     return with_ectopy(rr, ectopic, rng, coupling=coupling, scatter=scatter, atrial=atrial), ectopic
 
 
@@ -164,7 +172,8 @@ def _with_faults(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A detector's missed and false beats, which are no ectopy."""
     missed, false = rng.choice([0, 0, 0, 0.003, 0.02, 0.06], 2)
-    time, kept = np.cumsum(rr), rng.random(rr.size) >= missed
+    time = np.cumsum(rr)
+    kept = rng.random(rr.size) >= missed
     split = np.flatnonzero((rng.random(rr.size) < false) & (rr > 600))
     time = np.append(time[kept], time[split] - rng.uniform(0.3, 0.7, split.size) * rr[split])
     order = np.argsort(time)
@@ -175,6 +184,8 @@ def _with_faults(
 
 def _noisy(ecg: np.ndarray, fs: int, rng: np.random.Generator) -> np.ndarray:
     noise = signal.sosfilt(signal.butter(1, [0.5, 15], "band", fs=fs, output="sos"), rng.standard_normal(ecg.size))
-    height = np.median(np.ptp(ecg[: ecg.size // (2 * fs) * 2 * fs].reshape(-1, 2 * fs), axis=1))
+    block = 2 * fs
+    blocks = ecg[: ecg.size // block * block].reshape(-1, block)
+    height = np.median(np.ptp(blocks, axis=1))
     strength = np.where(bouts(ecg.size // fs + 1, 5, 20, rng), 0.12, 0.02).repeat(fs)[: ecg.size]
     return ecg + noise / noise.std() * height * strength
