@@ -38,7 +38,7 @@ def table(variables: Iterable[schema.Variable], *, with_dims: bool = True) -> It
 def window_section(title: str, names: tuple[str, ...]) -> Iterator[str]:
     yield f"\n## {title}\n"
     yield from table(WindowFeatures(features=names).variables[:-1], with_dims=False)
-    groups = [group for group in dict.fromkeys(declared_features()[name][1] for name in names) if group.method]
+    groups = [group for group in dict.fromkeys(declared_features()[name].group for name in names) if group.method]
     yield ""
     for group in groups:
         first, *others = (f"`{feature.name}`" for feature in group.features)

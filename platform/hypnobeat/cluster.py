@@ -53,9 +53,14 @@ def _apply(function: Callable[[T], R], batch: Sequence[T]) -> list[R | Failure]:
 
 
 def _map_here(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R | Failure]:
+    from threadpoolctl import threadpool_limits
+
     for item in items:
         pause(0)
-        yield from _apply(function, [item])
+        # Workers have one thread each, and a matrix product that is split over more threads rounds differently.
+        with threadpool_limits(1, "blas"):
+            results = _apply(function, [item])
+        yield from results
 
 
 def _apply_in_release(release: str, function: Callable[[T], R], batch: Sequence[T]) -> list[R | Failure]:

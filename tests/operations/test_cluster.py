@@ -10,6 +10,7 @@ import dask
 import numpy as np
 import psutil
 import pytest
+import threadpoolctl
 
 from hypnobeat import cluster as module
 from hypnobeat.cluster import Cluster, Failure
@@ -56,6 +57,14 @@ class TestOnOneWorker:
         monkeypatch.setattr(module, "__version__", "99")
         with pytest.raises(HypnobeatError, match="this is 99"):
             workers.map_all(abs, [1], "Work")
+
+
+def test_work_in_this_process_has_one_thread_as_on_a_worker(cluster):
+    def threads(_):
+        return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        assert cluster.map_all(threads, [0], "Work") == [{1}]
 
 
 def own_processes(workers):

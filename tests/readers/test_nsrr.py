@@ -238,6 +238,9 @@ def test_wisconsins_newer_log_counts_from_its_start_across_midnight(tmp_path):
     scoring = wisconsin.read_scoring(path).placed(end=210)
     assert scoring.stages.tolist() == [-1, 0, 0, 2, 6, 5, 5]
     assert (scoring.events.onset.tolist(), scoring.events.duration.tolist()) == ([95.5], [14.9])
+    assert not wisconsin.read_scoring(path).account.warnings
+    path.write_text("\n".join([*lines, "00:01:40.00\tRESPIRATORY EVENT - DUR: 12.0 SEC. - TYPE X"]), encoding="utf-8")
+    assert "unknown kinds were passed over: TYPE X" in wisconsin.read_scoring(path).account.warnings[0]
     path.write_text(lines[2])
     with pytest.raises(InputError, match="START RECORDING"):
         wisconsin.read_scoring(path)

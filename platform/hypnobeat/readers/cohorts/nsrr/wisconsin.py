@@ -10,7 +10,7 @@ from hypnobeat.night import Account, Moment
 from hypnobeat.readers.clock.stamps import clock_seconds
 from hypnobeat.readers.files import COPY_AGAIN
 from hypnobeat.readers.formats.annotations import lights_among
-from hypnobeat.readers.formats.labels import event_named, is_about_breathing, stage_named
+from hypnobeat.readers.formats.labels import event_named, is_about_breathing, is_irrelevant, stage_named
 from hypnobeat.readers.formats.tables.text import read_text
 from hypnobeat.readers.scoring import Lights, Marks, Span, scored_events
 from hypnobeat.schema import DAY_S, EPOCH_S, Scored
@@ -120,6 +120,7 @@ def _read_log(path: Path) -> Marks:
     changes: dict[float, int] = {}
     events: list[Span] = []
     remarks = []
+    unknown = set()
     paused_at: float | None = None
     paused_for, onset = 0.0, 0.0
     for clock, text in entries:
@@ -139,6 +140,8 @@ def _read_log(path: Path) -> Marks:
             changes[onset] = stage
         elif event and kind is not None and onset >= 0:
             events.append((onset, float(event[1]), kind))
+        elif event and kind is None and not is_irrelevant(event[2]):
+            unknown.add(event[2].strip()[:30])
         else:
             remarks.append((onset, 0.0, text))
     # Repeats are dropped, since `Marks.placed` takes them for a mark on every epoch, and cuts the last stage short.
@@ -149,4 +152,8 @@ def _read_log(path: Path) -> Marks:
             stages.append((at, 0.0, code))
         previous = code
     scored = scored_events(events, covers_breathing=bool(stages))
-    return Marks(path, stages, scored, start=Moment(start), duration=onset, lights=lights_among(remarks))
+    marks = Marks(path, stages, scored, start=Moment(start), duration=onset, lights=lights_among(remarks))
+    if unknown:
+        warning = f"respiratory events of these unknown kinds were passed over: {', '.join(sorted(unknown))}"
+        marks = replace(marks, account=Account(warnings=[warning]))
+    return marks
