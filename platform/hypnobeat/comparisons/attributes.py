@@ -1,4 +1,4 @@
-"""Reading an attribute of the nights as numbers or as categories, and refusing one that is neither for sure."""
+"""Reading an attribute of the nights as numbers or as categories, and refusing one that could be either."""
 
 import pandas as pd
 
@@ -7,7 +7,7 @@ from hypnobeat.schema import attribute_name
 from hypnobeat.settings import suggest
 
 MIN_SUBJECTS = 3
-"""The fewest in a group, and the fewest degrees of freedom."""
+"""A test needs this many subjects in each group, and this many residual degrees of freedom."""
 MOST_GROUPS = 12
 _NUMBER = r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"
 _CELLS_SHOWN = 3
@@ -29,11 +29,14 @@ def read_attribute(nights: pd.DataFrame, column: str, person: pd.Series, *, is_f
         values = values.astype(str)
         if is_factor or column == "cohort":
             return values
-        # A column stays text in the store after its one odd cell is mended. Codes such as 01 are text on purpose.
+        # The store keeps a column as text even after its one odd cell is mended, so text may hold plain numbers.
         numbers = pd.to_numeric(values, errors="coerce")
-        if not values.str.fullmatch(_NUMBER).all() or numbers.isna().any() or values.str.match(r"0\d").any():
-            _refuse_near_numbers(values, nights, person)
-            _refuse_variants(values)
+        are_all_numbers = values.str.fullmatch(_NUMBER).all() and numbers.notna().all()
+        # A leading zero, as in 01, marks a code.
+        has_codes = values.str.match(r"0\d").any()
+        if has_codes or not are_all_numbers:
+            _refuse_mistyped_numbers(values, nights, person)
+            _refuse_spelling_variants(values)
             return values
         values = numbers
     if is_factor or values.nunique() <= 2:
@@ -41,13 +44,19 @@ def read_attribute(nights: pd.DataFrame, column: str, person: pd.Series, *, is_f
     return values.astype(float)
 
 
-def _refuse_near_numbers(values: pd.Series, nights: pd.DataFrame, person: pd.Series) -> None:
-    """Doses of 10, 20 and placebo are groups. Forty ages and one `<1` are not, and nor are forty such as `54 y`."""
+def _refuse_mistyped_numbers(values: pd.Series, nights: pd.DataFrame, person: pd.Series) -> None:
+    """Refuse text that was probably meant as numbers, such as forty ages and one `<1`, or ages written as `54 y`.
+
+    A few values that each have enough subjects, such as doses of 10, 20 and placebo, pass as groups.
+    """
     people = person[values.index].groupby(values).nunique()
     is_number = values.str.fullmatch(_NUMBER)
     could_be_groups = len(people) <= MOST_GROUPS and people.min() >= MIN_SUBJECTS
-    have_units = len(people) > MOST_GROUPS and values.str.match(rf"[<>≤≥~]?\s*{_NUMBER}").mean() > 0.5
-    if is_number.all() or could_be_groups or not (is_number.mean() > 0.5 or have_units):
+    if is_number.all() or could_be_groups:
+        return
+    most_are_numbers = is_number.mean() > 0.5
+    most_have_units = len(people) > MOST_GROUPS and values.str.match(rf"[<>≤≥~]?\s*{_NUMBER}").mean() > 0.5
+    if not (most_are_numbers or most_have_units):
         return
     odd = values[~is_number]
     cells = ", ".join(f"'{cell}' of {nights.at[night, 'record']}" for night, cell in odd.head(_CELLS_SHOWN).items())
@@ -58,9 +67,10 @@ def _refuse_near_numbers(values: pd.Series, nights: pd.DataFrame, person: pd.Ser
     )
 
 
-def _refuse_variants(values: pd.Series) -> None:
+def _refuse_spelling_variants(values: pd.Series) -> None:
     counts = values.value_counts().sort_index()
-    for _, spellings in counts.groupby([" ".join(level.casefold().split()) for level in counts.index]):
+    normalised = [" ".join(level.casefold().split()) for level in counts.index]
+    for _, spellings in counts.groupby(normalised):
         if len(spellings) > 1:
             listed = " and ".join(f"'{level}' ({count:,} nights)" for level, count in spellings.items())
             raise HypnobeatError(

@@ -14,46 +14,40 @@ from hypnobeat.comparisons.settings import Comparison
 from hypnobeat.errors import HypnobeatError, MissingLabelsError
 from hypnobeat.settings import suggest
 
-# In a crossover nearly all of the term's variance is within people, and in two nights' AHI nearly none.
+# A term is tested within people if at least this share of its variance lies within them. The share is nearly 1 for
+# the treatment in a crossover, and nearly 0 for the AHI of people who were recorded twice.
 _WITHIN_SHARE = 0.5
 
 
 @dataclass(frozen=True)
 class Design:
-    """A row for each night that is used, under its number in the frame of nights."""
+    """The nights of a comparison. Its frames and series have a row for each, indexed as in the frame of all nights."""
 
     attributes: pd.DataFrame
     """What is compared, and then the covariates: floats for numbers, and text for categories."""
     reference: str | None
-    """None for a slope."""
+    """The group that the others are compared with. It is None for a slope."""
     person: pd.Series
     family: pd.Series
     left_out: dict[int, str]
+    """The reason for each night that is not used."""
 
     @classmethod
     def of(cls, nights: pd.DataFrame, person: pd.Series, settings: Comparison, family: pd.Series | None = None) -> Self:
         names = list(dict.fromkeys(column_of(nights, name) for name in (settings.by, *settings.adjust)))
         factors = {column_of(nights, name) for name in settings.factor}
-        read = {name: read_attribute(nights, name, person, is_factor=name in factors) for name in names}
-        table = pd.DataFrame(read, nights.index)
-        left_out: dict[int, str] = {}
-        for name in names:
-            left_out |= dict.fromkeys(table.index[table[name].isna()], f"its {name} is unknown")
-        table = table.dropna()
-        by = table[names[0]]
-        if not is_number(by):
-            small = person[by.index].groupby(by).transform("nunique") < MIN_SUBJECTS
-            left_out |= {
-                night: f"its group, {by[night]}, has under {MIN_SUBJECTS} subjects" for night in by.index[small]
-            }
-            table, by = table[~small], by[~small]
+        columns = {name: read_attribute(nights, name, person, is_factor=name in factors) for name in names}
+        attributes, left_out = _usable_nights(pd.DataFrame(columns, nights.index), person)
+        by = attributes[names[0]]
         if by.nunique() < 2:
             raise MissingLabelsError(
                 f"Comparing by {names[0]} needs two groups of at least {MIN_SUBJECTS} subjects, or a number that "
                 f"varies, and {len(by)} nights have a value to use. Give it in subjects.csv."
             )
+        if family is None:
+            family = person
         reference = None if is_number(by) else _reference(by, settings.reference)
-        design = cls(table, reference, person[by.index], (person if family is None else family)[by.index], left_out)
+        design = cls(attributes, reference, person[by.index], family[by.index], left_out)
         if not all(is_estimable(design.matrix.to_numpy(), column) for column in range(len(design.terms))):
             raise HypnobeatError(
                 f"The effects of {', '.join(names)} cannot be told apart in these nights. Adjust for fewer."
@@ -62,6 +56,7 @@ class Design:
 
     @property
     def by(self) -> pd.Series:
+        """The attribute that is compared."""
         return self.attributes.iloc[:, 0]
 
     @property
@@ -70,7 +65,7 @@ class Design:
 
     @cached_property
     def groups(self) -> list[str]:
-        """All but the reference."""
+        """The groups that are compared with the reference."""
         return [] if self.is_slope else [level for level in _levels(self.by) if level != self.reference]
 
     @property
@@ -92,8 +87,10 @@ class Design:
     @cached_property
     def is_within(self) -> bool:
         """Whether the terms vary mostly within people, so that each person can be their own control."""
-        rows = self.matrix.assign(person=pd.factorize(self.person)[0]).drop_duplicates()
-        person, x = rows.pop("person").to_numpy(), rows.to_numpy()
+        person_numbers, _ = pd.factorize(self.person)
+        rows = self.matrix.assign(person=person_numbers).drop_duplicates()
+        person = rows["person"].to_numpy()
+        x = rows.drop(columns="person").to_numpy()
         within = without_person_means(x, person)
         return all(
             within[:, term].var() >= _WITHIN_SHARE * x[:, term].var() and is_estimable(within, term)
@@ -102,9 +99,12 @@ class Design:
 
     @property
     def method(self) -> str:
+        """How the effects are estimated, in words."""
+        distinct_rows = self.matrix.assign(person=self.person).drop_duplicates()
+        attributes_vary_within_people = len(distinct_rows) > self.person.nunique()
         if self.is_within:
             method = "within subjects, with an effect for each"
-        elif len(self.matrix.assign(person=self.person).drop_duplicates()) > self.person.nunique():
+        elif attributes_vary_within_people:
             method = "by a mixed model, with a random intercept for each subject"
         else:
             method = "between subjects, on the mean of each one's nights"
@@ -113,10 +113,10 @@ class Design:
         return method
 
     def table(self) -> pd.DataFrame:
-        """How each attribute was read: a row for each number, and for each level of the others."""
-        return pd.DataFrame(self._described(), columns=["attribute", "role", "type", "level", "subjects", "nights"])
+        """How each attribute was read: a row for each numeric attribute, and one for each category of the others."""
+        return pd.DataFrame(self._table_rows(), columns=["attribute", "role", "type", "level", "subjects", "nights"])
 
-    def _described(self) -> Iterator[tuple[str, str, str, str, int, int]]:
+    def _table_rows(self) -> Iterator[tuple[str, str, str, str, int, int]]:
         for name, values in self.attributes.items():
             role = "compared" if name == self.by.name else "covariate"
             if is_number(values):
@@ -124,26 +124,45 @@ class Design:
                 yield str(name), role, "number", span, self.person.nunique(), len(values)
                 continue
             for level in _levels(values):
-                own = self.person[values == level]
+                people = self.person[values == level]
                 is_reference = role == "compared" and level == self.reference
-                yield str(name), "reference" if is_reference else role, "categories", level, own.nunique(), len(own)
+                level_role = "reference" if is_reference else role
+                yield str(name), level_role, "categories", level, people.nunique(), len(people)
 
 
 def is_number(values: pd.Series) -> bool:
     return pd.api.types.is_float_dtype(values)
 
 
+def _usable_nights(attributes: pd.DataFrame, person: pd.Series) -> tuple[pd.DataFrame, dict[int, str]]:
+    """The nights that have every attribute and are in a large enough group, and the reason for each of the others."""
+    left_out: dict[int, str] = {}
+    for name, values in attributes.items():
+        left_out |= dict.fromkeys(attributes.index[values.isna()], f"its {name} is unknown")
+    attributes = attributes.dropna()
+    by = attributes.iloc[:, 0]
+    if is_number(by):
+        return attributes, left_out
+    in_small_group = person[by.index].groupby(by).transform("nunique") < MIN_SUBJECTS
+    for night in by.index[in_small_group]:
+        left_out[night] = f"its group, {by[night]}, has under {MIN_SUBJECTS} subjects"
+    return attributes[~in_small_group], left_out
+
+
 def _standardised(values: pd.Series) -> pd.Series:
-    return (values - values.mean()) / values.std() if values.nunique() > 1 else values * 0
+    if values.nunique() <= 1:
+        return values * 0
+    return (values - values.mean()) / values.std()
 
 
 def _levels(values: pd.Series) -> list[str]:
-    """Controls come first, and numbers go by their size."""
+    """The categories in order: by size if all are numbers, and otherwise by name, with controls first."""
     levels = sorted(set(values))
     numbers = pd.to_numeric(pd.Series(levels), errors="coerce")
     if numbers.notna().all():
         return [levels[position] for position in numbers.argsort()]
-    return sorted(levels, key=lambda level: not level.lower().startswith(("control", "placebo")))
+    controls = [level for level in levels if level.lower().startswith(("control", "placebo"))]
+    return controls + [level for level in levels if level not in controls]
 
 
 def _reference(group: pd.Series, given: str | None) -> str:

@@ -19,7 +19,7 @@ _COMMON_SLEEP = (
 
 
 def measure_units() -> dict[str, str]:
-    """All that can be compared."""
+    """The unit of every measure that can be compared."""
     return {name: feature.unit for name, feature in night_measures().items()} | SLEEP_MEASURES
 
 
@@ -47,7 +47,9 @@ class Comparison(Settings):
     @classmethod
     def _known(cls, given: tuple[str, ...]) -> tuple[str, ...]:
         sets = {"all": tuple(night_measures()), "architecture": _COMMON_SLEEP}
-        names = [name for word in given for name in sets.get(word.lower(), [word.lower()])]
+        names: list[str] = []
+        for word in map(str.lower, given):
+            names += sets.get(word, [word])
         for name in names:
             if name not in measure_units():
                 raise ValueError(f"'{name}' is not a measure. {suggest(name, [*sets, *measure_units()])}")
@@ -55,7 +57,8 @@ class Comparison(Settings):
 
     @model_validator(mode="after")
     def _attributes_agree(self) -> Self:
-        by, covariates = attribute_name(self.by), [attribute_name(name) for name in self.adjust]
+        by = attribute_name(self.by)
+        covariates = [attribute_name(name) for name in self.adjust]
         if by in covariates:
             raise ValueError(f"'{self.by}' cannot be both compared and adjusted for.")
         for name in self.factor:
@@ -71,12 +74,19 @@ class Comparison(Settings):
     @property
     def short_title(self) -> str:
         of_sleep = [name in SLEEP_MEASURES for name in self.features]
-        what = "Sleep" if all(of_sleep) else "HRV and sleep" if any(of_sleep) else "HRV"
-        return f"{what} by {self.by}" + (f", adjusted for {' and '.join(self.adjust)}" if self.adjust else "")
+        if all(of_sleep):
+            title = f"Sleep by {self.by}"
+        elif any(of_sleep):
+            title = f"HRV and sleep by {self.by}"
+        else:
+            title = f"HRV by {self.by}"
+        if self.adjust:
+            title += f", adjusted for {' and '.join(self.adjust)}"
+        return title
 
     @property
     def title(self) -> str:
-        """It tells any two comparisons of a cohort apart."""
+        """The short title with every setting that was changed, so that no two comparisons of a cohort share one."""
         choices = {
             "features": "all measures" if self.features == tuple(night_measures()) else ", ".join(self.features),
             "factor": f"{' and '.join(self.factor)} as categories",
