@@ -15,8 +15,8 @@ def limits_of_agreement(scored: ArrayLike, estimated: ArrayLike) -> tuple[float,
     difference = np.asarray(estimated, float) - np.asarray(scored, float)
     difference = difference[np.isfinite(difference)]
     bias = float(difference.mean()) if difference.size else np.nan
-    reach = 1.96 * float(difference.std(ddof=1)) if difference.size > 1 else np.nan
-    return bias, bias - reach, bias + reach
+    margin = 1.96 * float(difference.std(ddof=1)) if difference.size > 1 else np.nan
+    return bias, bias - margin, bias + margin
 
 
 def draw_bland_altman(axes: Axes, scored: ArrayLike, estimated: ArrayLike, title: str, unit: str) -> None:

@@ -22,6 +22,7 @@ class Estimate:
 
     @classmethod
     def named(cls, metrics: Mapping[str, float], name: str) -> Self:
+        """The estimate that `metrics` holds under the name, with NaN for the parts that it lacks."""
         return cls(*(metrics.get(name + ending, np.nan) for ending in ("", "_low", "_high")))
 
     def metrics(self, name: str) -> dict[str, float]:
@@ -39,22 +40,33 @@ UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 
 
 def p_text(p: float) -> str:
-    return "–" if np.isnan(p) else "<0.0001" if p < 1e-4 else f"{p:.2g}"
+    if np.isnan(p):
+        return "–"
+    if p < 1e-4:
+        return "<0.0001"
+    return f"{p:.2g}"
 
 
 def _draws(subjects: int, seed: int) -> Iterator[np.ndarray]:
-    """Subjects drawn with replacement. Resampling one would give an interval of no width, so there is none."""
+    """Batches of bootstrap draws, each a row of subjects' numbers drawn with replacement."""
+    if subjects < 2:
+        # Resampling a single subject would give an interval of no width.
+        return
     rng = np.random.default_rng(seed)
-    for _ in range(RESAMPLES // _DRAWS_AT_ONCE if subjects > 1 else 0):
+    for _ in range(RESAMPLES // _DRAWS_AT_ONCE):
         yield rng.integers(subjects, size=(_DRAWS_AT_ONCE, subjects))
 
 
 def _estimate(statistic: Callable[[np.ndarray], float], whole: np.ndarray, draws: Iterable[np.ndarray]) -> Estimate:
+    """The statistic of the whole sample, with the percentile interval of the draws in which it is defined."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        value, resampled = statistic(whole), np.array([statistic(draw) for draw in draws])
+        value = float(statistic(whole))
+        resampled = np.array([statistic(draw) for draw in draws])
     finite = resampled[np.isfinite(resampled)]
-    low, high = np.percentile(finite, [2.5, 97.5]) if finite.size else (np.nan, np.nan)
-    return Estimate(float(value), float(low), float(high))
+    if not finite.size:
+        return Estimate(value, np.nan, np.nan)
+    low, high = np.percentile(finite, [2.5, 97.5])
+    return Estimate(value, float(low), float(high))
 
 
 def bootstrap(statistic: Callable[[np.ndarray], float], subjects: ArrayLike, seed: int) -> Estimate:
@@ -63,9 +75,15 @@ def bootstrap(statistic: Callable[[np.ndarray], float], subjects: ArrayLike, see
     if not names.size:
         return UNKNOWN
     order = np.argsort(names, kind="stable")
-    rows = np.split(order, np.unique(names[order], return_index=True)[1][1:])
-    drawn = (draw for batch in _draws(len(rows), seed) for draw in batch.tolist())
-    return _estimate(statistic, np.arange(names.size), (np.concatenate([rows[i] for i in draw]) for draw in drawn))
+    _, starts = np.unique(names[order], return_index=True)
+    rows_of_subject = np.split(order, starts[1:])
+
+    def resampled_rows() -> Iterator[np.ndarray]:
+        for batch in _draws(len(rows_of_subject), seed):
+            for draw in batch.tolist():
+                yield np.concatenate([rows_of_subject[subject] for subject in draw])
+
+    return _estimate(statistic, np.arange(names.size), resampled_rows())
 
 
 def confusion(truth: ArrayLike, predicted: ArrayLike, classes: int) -> np.ndarray:
@@ -120,9 +138,10 @@ class Agreement:
     def of(
         cls, truth: ArrayLike, predicted: ArrayLike, night: ArrayLike, subjects: ArrayLike, classes: int, seed: int
     ) -> Self:
-        """Count rows that each name their night by its position in `subjects`."""
+        """Count rows of scored and predicted classes. `night` gives each row's night, as a position in `subjects`."""
         scored, given = np.asarray(truth, np.int64), np.asarray(predicted, np.int64)
-        names, both = np.asarray(subjects), (scored >= 0) & (given >= 0)
+        names = np.asarray(subjects)
+        both = (scored >= 0) & (given >= 0)
         cells = (np.asarray(night, np.int64) * classes + scored) * classes + given
         counts = np.bincount(cells[both], minlength=names.size * classes**2)
         return cls(counts.reshape(names.size, classes, classes), names, seed)
@@ -151,7 +170,11 @@ class Agreement:
     def gain_over(self, other: "Agreement", score: Callable[[np.ndarray], float]) -> Estimate:
         """The difference in `score` on the same nights, with both scored on the same resampled subjects."""
         ours, theirs = self.by_night, other.by_night
-        return bootstrap(lambda i: score(ours[i].sum(axis=0)) - score(theirs[i].sum(axis=0)), self.subjects, self.seed)
+
+        def difference(nights: np.ndarray) -> float:
+            return score(ours[nights].sum(axis=0)) - score(theirs[nights].sum(axis=0))
+
+        return bootstrap(difference, self.subjects, self.seed)
 
     def per_night(self, score: Callable[[np.ndarray], float]) -> np.ndarray:
         return np.array([score(counts) for counts in self.by_night])

@@ -1,4 +1,4 @@
-"""The one table of scores. docs/reference/metrics.md says what each means."""
+"""The table of scores that all studies use. docs/reference/metrics.md says what each score means."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -25,9 +25,11 @@ Counts = scores.Agreement | np.ndarray
 def score_cells(given: Counts, names: Sequence[str], unit: str, form: str = ".2f") -> dict[str, object]:
     """A table's row: how many of `unit` were scored, the named scores, and the majority class's accuracy."""
     if isinstance(given, np.ndarray):
-        counts, cells = given, {name: f"{SCORES[name](given):{form}}" for name in names}
+        counts = given
+        cells = {name: f"{SCORES[name](given):{form}}" for name in names}
     else:
-        counts, cells = given.pooled, {name: given.estimate(SCORES[name]).text(form) for name in names}
+        counts = given.pooled
+        cells = {name: given.estimate(SCORES[name]).text(form) for name in names}
     return {unit: int(counts.sum()), **cells, "Majority class": f"{scores.majority_accuracy(counts):{form}}"}
 
 

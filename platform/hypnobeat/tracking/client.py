@@ -42,7 +42,7 @@ def is_database(uri: str) -> bool:
 
 
 def is_missing(workspace: Workspace, error: Exception) -> bool:
-    """Whether a download failed for want of the files. A server that is down must not pass for files that are lost."""
+    """Whether a download failed because the files are gone, and not because a server is down."""
     return is_database(workspace.tracking_uri) or bool(_IS_MISSING.search(str(error)))
 
 
@@ -56,7 +56,7 @@ def all_pages(search: Callable[..., Any]) -> Iterator[Any]:
 
 
 def has_runs(workspace: Workspace) -> bool:
-    """False if there is no database yet, which takes seconds to create."""
+    """Whether there can be any runs. This does not connect, since that would take seconds to create a database."""
     return bool(os.environ.get("MLFLOW_TRACKING_URI")) or (workspace.mlflow / "mlflow.db").exists()
 
 
@@ -69,21 +69,25 @@ def run_url(workspace: Workspace, run_id: str) -> str:
 
 @contextmanager
 def connect(workspace: Workspace) -> Iterator["MlflowClient"]:
+    """A client of the workspace's MLflow. Within the block, any failure that is not ours becomes a `TrackingError`."""
     silence_telemetry()
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
-    import mlflow.pyfunc  # imported later, it would switch MLflow's printing on again
+    # Importing this module switches MLflow's printing on, so that must happen before it is switched off.
+    import mlflow.pyfunc
 
     if not os.environ.get("HYPNOBEAT_DEBUG"):
-        mlflow.utils.logging_utils.disable_logging()  # what it prints without a logger
+        # MLflow prints some messages through its loggers, and others directly.
+        mlflow.utils.logging_utils.disable_logging()
         for library in ("mlflow", "alembic", "urllib3"):
             logging.getLogger(library).setLevel(logging.CRITICAL)
-    uri, given = workspace.tracking_uri, os.environ.get("MLFLOW_TRACKING_URI")
-    temporary = tempfile.tempdir
+    uri = workspace.tracking_uri
+    users_uri = os.environ.get("MLFLOW_TRACKING_URI")
+    previous_tempdir = tempfile.tempdir
     try:
         workspace.scratch.mkdir(parents=True, exist_ok=True)
         tempfile.tempdir = str(workspace.scratch)
-        with _whole_database(workspace):
+        with _creating_database_safely(workspace):
             mlflow.set_tracking_uri(uri)
             mlflow.set_registry_uri(uri)
             client = mlflow.MlflowClient(uri, uri)
@@ -99,16 +103,20 @@ def connect(workspace: Workspace) -> Iterator["MlflowClient"]:
             raise TrackingError(f"{failure}. Check the free space and run again: results are kept.") from None
         raise TrackingOutageError(f"{failure}. Check it and run again: results are kept.") from None
     finally:
-        tempfile.tempdir = temporary
+        tempfile.tempdir = previous_tempdir
         # MLflow exports its URI, which would then pass for the user's choice.
-        if not given:
+        if not users_uri:
             os.environ.pop("MLFLOW_TRACKING_URI", None)
 
 
 @contextmanager
-def _whole_database(workspace: Workspace) -> Iterator[None]:
-    """One process at a time creates the embedded database. MLflow cannot resume one that a kill left half made."""
-    database, unfinished = workspace.mlflow / "mlflow.db", workspace.mlflow / ".creating"
+def _creating_database_safely(workspace: Workspace) -> Iterator[None]:
+    """Let one process at a time open the embedded database, which creates it if need be.
+
+    MLflow cannot finish a database that a killed process left half made, so such a one is deleted first.
+    """
+    database = workspace.mlflow / "mlflow.db"
+    unfinished = workspace.mlflow / ".creating"
     if workspace.tracking_uri != f"sqlite:///{database}":
         yield
         return

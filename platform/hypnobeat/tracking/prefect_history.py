@@ -1,4 +1,7 @@
-"""What the workspace's own Prefect database says of records. Prefect's API cannot delete single logs or messages."""
+"""Finding and erasing what the workspace's own Prefect database says about records.
+
+This uses SQL, since Prefect's API cannot delete single logs or messages.
+"""
 
 import json
 import re
@@ -36,7 +39,10 @@ def artifact_key(cohort: str) -> str:
 
 
 def flow_runs_about(workspace: Workspace, cohorts: Iterable[str], names_someone: Callable[[str], bool]) -> set[str]:
-    """The flow runs that hold one of the names, and all of the cohorts', since a night may have had other names."""
+    """The flow runs whose logs, messages or artifacts name someone, and all flow runs of the cohorts.
+
+    The cohorts' runs all count, since a night may have had another name when they ran.
+    """
     if not _database(workspace).exists():
         return set()
     with opened(_database(workspace)) as database:
@@ -53,9 +59,10 @@ def erase(workspace: Workspace, flow_runs: Collection[str]) -> None:
     """Delete the artifacts, logs, events and messages of flow runs. Their times and states stay."""
     if not _database(workspace).exists():
         return
-    with opened(_database(workspace)) as database:
-        for statement in _ERASURES if flow_runs else ():
-            database.execute(statement, {"flow_runs": json.dumps(sorted(flow_runs))})
+    if flow_runs:
+        with opened(_database(workspace)) as database:
+            for statement in _ERASURES:
+                database.execute(statement, {"flow_runs": json.dumps(sorted(flow_runs))})
     compact(_database(workspace))
 
 

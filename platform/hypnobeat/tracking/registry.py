@@ -108,48 +108,54 @@ def find_version(client: "MlflowClient", name: str, version: str = CHAMPION) -> 
 
 
 def versions(client: "MlflowClient") -> dict[str, list[dict[str, Any]]]:
+    """By model, what `hypnobeat models` shows of each version that Hypnobeat registered."""
     champions = {model.name: str(model.aliases.get(CHAMPION)) for model in client.search_registered_models()}
     listed: dict[str, list[dict[str, Any]]] = {}
-    for entry in sorted(client.search_model_versions(), key=lambda entry: (entry.name, int(entry.version))):
-        if "data_digest" in entry.tags:
-            listed.setdefault(entry.name, []).append(
-                {
-                    "version": int(entry.version),
-                    "champion": champions.get(entry.name) == str(entry.version),
-                    "decision": entry.tags.get("champion_decision", ""),
-                    "cohorts": entry.tags["cohorts"],
-                    "simulated": entry.tags["simulated"] == "true",
-                    "scores": {
-                        key: float(entry.tags[key]) for key in sorted(entry.tags) if _HEADLINE_SCORE.fullmatch(key)
-                    },
-                }
-            )
+    for entry in sorted(client.search_model_versions(), key=_name_and_number):
+        if "data_digest" not in entry.tags:
+            continue
+        scores = {key: float(entry.tags[key]) for key in sorted(entry.tags) if _HEADLINE_SCORE.fullmatch(key)}
+        listed.setdefault(entry.name, []).append(
+            {
+                "version": int(entry.version),
+                "champion": champions.get(entry.name) == str(entry.version),
+                "decision": entry.tags.get("champion_decision", ""),
+                "cohorts": entry.tags["cohorts"],
+                "simulated": entry.tags["simulated"] == "true",
+                "scores": scores,
+            }
+        )
     return listed
+
+
+def _name_and_number(entry: "ModelVersion") -> tuple[str, int]:
+    return entry.name, int(entry.version)
 
 
 def load(client: "MlflowClient", workspace: Workspace, name: str, version: str = CHAMPION) -> Registered:
     found = find_version(client, name, version)
-    with _files(workspace, found) as (folder, card):
+    with _downloaded(workspace, found) as (folder, card):
         model = load_model(folder)
-    # The first release did not pass this mark on from the models that a model was built on.
-    used = (client.get_run(run) for run in card.inputs.models.values() if not run.startswith("built-in"))
-    card.simulated = card.simulated or any(run.data.tags.get("simulated") == "true" for run in used)
+    # The first release did not mark a model as simulated when only a model that it used was.
+    used_runs = (client.get_run(run) for run in card.inputs.models.values() if not run.startswith("built-in"))
+    card.simulated = card.simulated or any(run.data.tags.get("simulated") == "true" for run in used_runs)
     return Registered(name, str(found.version), found.run_id or "", model, card)
 
 
 def cards(client: "MlflowClient", workspace: Workspace) -> list[tuple["ModelVersion", SavedResult | None]]:
     """Every version, with its card if that can be read."""
     listed = []
-    for found in sorted(all_pages(client.search_model_versions), key=lambda entry: (entry.name, int(entry.version))):
+    for found in sorted(all_pages(client.search_model_versions), key=_name_and_number):
         card = None
-        with suppress(BrokenModelError), _files(workspace, found) as files:
+        with suppress(BrokenModelError), _downloaded(workspace, found) as files:
             _, card = files
         listed.append((found, card))
     return listed
 
 
 @contextmanager
-def _files(workspace: Workspace, found: "ModelVersion") -> Iterator[tuple[Path, SavedResult]]:
+def _downloaded(workspace: Workspace, found: "ModelVersion") -> Iterator[tuple[Path, SavedResult]]:
+    """A temporary folder with the version's files, and its card. A failure in the block means that it is broken."""
     import mlflow
 
     workspace.scratch.mkdir(parents=True, exist_ok=True)
@@ -160,7 +166,8 @@ def _files(workspace: Workspace, found: "ModelVersion") -> Iterator[tuple[Path, 
             if not is_missing(workspace, error):
                 raise
             raise BrokenModelError(found.name, str(found.version), "its files are missing") from None
-        if (card := SavedResult.read(folder)) is None:
+        card = SavedResult.read(folder)
+        if card is None:
             raise BrokenModelError(found.name, str(found.version), "it has no card, so it is no whole Hypnobeat model")
         try:
             yield folder, card

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mlflow.entities import Run
 
 RESULT_TAG = "hypnobeat.result"
+SUMMARY_TAG = "mlflow.note.content"
 
 
 def _result_id(saved: SavedResult) -> str:
@@ -37,7 +38,7 @@ def find_run(client: "MlflowClient", saved: SavedResult) -> str | None:
 
 
 def _discard(client: "MlflowClient", experiment: str, run_id: str) -> None:
-    """The run goes last, so that the next attempt finds whatever this one leaves."""
+    """Delete a run and all that belongs to it. The run goes last, so that an interrupted attempt can be repeated."""
     for version in client.search_model_versions(f"run_id = '{run_id}'"):
         client.delete_model_version(version.name, version.version)
     for model in client.search_logged_models([experiment], f"source_run_id = '{run_id}'"):
@@ -48,7 +49,7 @@ def _discard(client: "MlflowClient", experiment: str, run_id: str) -> None:
 
 
 def experiment_ids(client: "MlflowClient") -> list[str]:
-    """Those in MLflow's trash too."""
+    """The ids of all experiments, including those in MLflow's trash."""
     from mlflow.entities import ViewType
 
     return [experiment.experiment_id for experiment in all_pages(partial(client.search_experiments, ViewType.ALL))]
@@ -63,7 +64,7 @@ def all_runs(client: "MlflowClient") -> list["Run"]:
 
 
 def logged_result(workspace: Workspace, run: "Run") -> SavedResult | None:
-    """None if the run was cut short before its result was attached, or has lost it."""
+    """The result that is attached to the run. It is None if the run was cut short before that, or has lost it."""
     import mlflow
 
     with tempfile.TemporaryDirectory(dir=workspace.scratch) as scratch:
@@ -89,8 +90,10 @@ def start_run(client: "MlflowClient", workspace: Workspace, saved: SavedResult, 
         "code_version": f"{inputs.release}+{saved.code_digest}",
         "mlflow.source.name": f"hypnobeat study {inputs.study}",
     }
-    note = ("Simulated nights: these scores are not accuracy.\n\n" if saved.simulated else "") + saved.summary
-    own_tags = {RESULT_TAG: _result_id(saved), "mlflow.note.content": note[:5000]}
+    summary = saved.summary
+    if saved.simulated:
+        summary = f"Simulated nights: these scores are not accuracy.\n\n{summary}"
+    own_tags = {RESULT_TAG: _result_id(saved), SUMMARY_TAG: summary[:5000]}
     started = round(1000 * (saved.started or saved.finished))
     run_id = client.create_run(experiment, started, tags | own_tags, saved.run_name).info.run_id
     sizes = {"nights": saved.nights, "subjects": len(saved.subjects)}
@@ -111,7 +114,7 @@ def start_run(client: "MlflowClient", workspace: Workspace, saved: SavedResult, 
 
 
 def end_run(client: "MlflowClient", run_id: str, saved: SavedResult) -> None:
-    """A run lasts as long as its study did, and not as long as logging it does."""
+    """End the run at the time when its study finished, so that MLflow shows the study's duration."""
     client.set_terminated(run_id, end_time=round(1000 * saved.finished))
 
 
@@ -126,7 +129,8 @@ def _experiment(client: "MlflowClient", workspace: Workspace, name: str) -> str:
             return client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
         except MlflowException:
             # Another process may have created it in the meantime.
-            if (existing := client.get_experiment_by_name(name)) is None:
+            existing = client.get_experiment_by_name(name)
+            if existing is None:
                 raise
     if existing.lifecycle_stage == "deleted":
         client.restore_experiment(existing.experiment_id)

@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 
 from hypnobeat.console import say
@@ -76,15 +77,24 @@ def _wait_until_stopped(server: "subprocess.Popen[bytes]") -> None:
 
 
 def _say_links(workspace: Workspace, server: str) -> None:
-    """MLflow's table of runs opens without any metric, unless its address names a saved view that has some."""
+    """Print a link to each experiment's table of runs.
+
+    MLflow shows that table without any metric, so each link names a saved view that has the main scores as columns.
+    """
     with connect(workspace) as client:
         for experiment in sorted(client.search_experiments(), key=lambda experiment: experiment.name):
             runs = client.search_runs([experiment.experiment_id], f"tags.`{RESULT_TAG}` != ''", max_results=1)
-            names = [name for run in runs for name in run.data.metrics if not name.endswith(("_low", "_high"))]
-            main = [name for name in names if _MAIN_SCORE.fullmatch(name)] or sorted(names, key=len)
-            columns = [f"metrics.`{name}`" for name in sorted(main, reverse=True)[:_MOST_COLUMNS]]
-            if runs:
-                view = json.dumps({"selectedColumns": [*columns, "params.`nights`"]})
-                client.set_experiment_tag(experiment.experiment_id, f"mlflow.sharedViewState.{_VIEW}", view)
-                link = f"{server}/#/experiments/{experiment.experiment_id}/runs?viewStateShareKey={_VIEW}"
-                say(f"  {experiment.name}: {link}")
+            if not runs:
+                continue
+            columns = [f"metrics.`{name}`" for name in _main_scores(runs[0].data.metrics)]
+            view = json.dumps({"selectedColumns": [*columns, "params.`nights`"]})
+            client.set_experiment_tag(experiment.experiment_id, f"mlflow.sharedViewState.{_VIEW}", view)
+            link = f"{server}/#/experiments/{experiment.experiment_id}/runs?viewStateShareKey={_VIEW}"
+            say(f"  {experiment.name}: {link}")
+
+
+def _main_scores(metrics: Iterable[str]) -> list[str]:
+    """The names of the few metrics to show. If none is known as a main score, any may be shown."""
+    names = [name for name in metrics if not name.endswith(("_low", "_high"))]
+    main = [name for name in names if _MAIN_SCORE.fullmatch(name)]
+    return sorted(main if main else names, reverse=True)[:_MOST_COLUMNS]
