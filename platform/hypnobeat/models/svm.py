@@ -28,7 +28,8 @@ class Svm(BaseModel):
     def fit(cls, x: np.ndarray, y: np.ndarray, columns: Sequence[int], kernel: SvmKernel) -> Self:
         """With rows of one class only, it always gives that class."""
         if y.all() or not y.any():
-            return cls(kernel=kernel, columns=list(columns), vectors=[], weights=[], intercept=2.0 * y.any() - 1)
+            intercept = 1.0 if y.any() else -1.0
+            return cls(kernel=kernel, columns=list(columns), vectors=[], weights=[], intercept=intercept)
         name = "rbf" if kernel == "rbf" else "poly"
         fitted = SVC(kernel=name, gamma="auto", coef0=1, class_weight="balanced").fit(x[:, columns], y)
         return cls(
@@ -48,7 +49,7 @@ class Svm(BaseModel):
 
 
 def ranked_columns(x: np.ndarray, y: np.ndarray, fixed: int = 0) -> list[int]:
-    """Columns in the order in which they survive elimination, two at a time. The first `fixed` always stay."""
+    """The columns from most to least useful, by eliminating two at a time. The first `fixed` are never eliminated."""
     if y.all() or not y.any():
         return list(range(x.shape[1]))
 
@@ -71,16 +72,19 @@ class Sigmoid(BaseModel):
     def fit(cls, decision: np.ndarray, y: np.ndarray, *, even_odds: bool = False) -> Self:
         """Fit to decisions on rows that the SVM has not seen. With `even_odds`, a decision of 0 means one half."""
         trues, falses = int(y.sum()), int((~y).sum())
+        # Platt's targets fall a little short of 1 and 0, so that separable classes do not give an infinite slope.
         target = np.where(y, (trues + 1) / (trues + 2), 1 / (falses + 2))
         weight = 1 / np.where(y, trues, falses) if even_odds else 1 / max(1, y.size)
 
         def loss(line: np.ndarray) -> float:
-            logit = line[0] * decision + line[1]
+            slope, offset = line
+            logit = slope * decision + offset
             return float(np.sum(weight * (np.logaddexp(0, logit) - target * logit)))
 
         # An SVM that does worse than chance on a few subjects earns a flat sigmoid, not a reversed one.
-        bounds = [(1e-3, None), (0, 0) if even_odds else (None, None)]
-        slope, offset = optimize.minimize(loss, [1.0, 0.0], bounds=bounds).x
+        slope_bounds = (1e-3, None)
+        offset_bounds = (0, 0) if even_odds else (None, None)
+        slope, offset = optimize.minimize(loss, [1.0, 0.0], bounds=[slope_bounds, offset_bounds]).x
         return cls(slope=slope, offset=offset)
 
     def __call__(self, decision: np.ndarray) -> np.ndarray:

@@ -21,11 +21,13 @@ from hypnobeat.models.scope import Scope
 from hypnobeat.schema import Values
 from hypnobeat.sleep.apnea import minute_labels
 
-# One event for each apnea minute, where no training night has an AHI to fit.
+# Where no training night has an AHI to fit, each apnea minute counts as one event.
 DEFAULT_AHI_PER_SHARE = 60.0
 _MIN_NIGHTS_FOR_INTERVAL = 10
-_SPEEDS = (0.85, 1.18)
-_ADAPTING_STEPS, _ADAPTING_RATE = 60, 0.003
+# Copies of a night are played faster and slower, with all times multiplied by these factors.
+_TIME_FACTORS = (0.85, 1.18)
+_ADAPTING_STEPS = 60
+_ADAPTING_RATE = 0.003
 
 
 @dataclass(frozen=True)
@@ -36,20 +38,30 @@ class LabelledNight:
     stretch: bool
 
     def lessons(self, imitations: float, rng: np.random.Generator) -> list[Lesson]:
-        """Neighbouring minutes are much alike, so the night takes turns with its faster and slower copies."""
+        """A single lesson, in which minutes of the night may alternate with those of a faster and a slower copy.
+
+        Neighbouring minutes are much alike, so little is lost by replacing two in three of them.
+        """
         minutes = Minutes.with_sleep(self.features)
         x = minutes.x.astype(np.float16)
-        for turn, factor in enumerate(_SPEEDS if self.stretch and rng.random() < imitations / 2 else (), start=1):
-            chosen, copy = np.arange(turn, len(x), len(_SPEEDS) + 1), self._stretched(factor)
-            same = ((chosen + 0.5) * factor).astype(np.int64)
-            usable = copy.distance[same] == 0
-            x[chosen[usable], : copy.x.shape[1]] = copy.x[same[usable]]
-        return [Lesson(x, np.where(minutes.distance == 0, minute_labels(self.record), -1))]
+        if self.stretch and rng.random() < imitations / 2:
+            for turn, factor in enumerate(_TIME_FACTORS, start=1):
+                copy = self._stretched(factor)
+                replaced = np.arange(turn, len(x), len(_TIME_FACTORS) + 1)
+                in_copy = ((replaced + 0.5) * factor).astype(np.int64)
+                usable = copy.distance[in_copy] == 0
+                x[replaced[usable], : copy.x.shape[1]] = copy.x[in_copy[usable]]
+        return [Lesson(x, _usable_labels(self.record, minutes))]
 
     def _stretched(self, factor: float) -> Minutes:
         night = self.record
         beats = {"beat_time": night["beat_time"] * factor, "rr": night["rr"] * factor, "rr_flag": night["rr_flag"]}
         return Minutes.of(FEATURES.compute(beats | {"n_epochs": int(night["n_epochs"] * factor) + 2}))
+
+
+def _usable_labels(night: Values, minutes: Minutes) -> np.ndarray:
+    """The night's minute labels, with -1 where a minute has too few beats of its own."""
+    return np.where(minutes.distance == 0, minute_labels(night), -1)
 
 
 def train_detectors(
@@ -60,9 +72,19 @@ def train_detectors(
     start: ApneaDetector | None = None,
 ) -> list[tuple[ApneaDetector, int]]:
     """A detector for each mask of training nights, and how many of them it learnt from."""
-    design = Design(2, 64, 32, 48, 24, 0.05, settings.steps, decay=settings.penalty / USUAL_PENALTY)
+    design = Design(
+        classes=2,
+        hidden=64,
+        memory=32,
+        stretch_rows=48,
+        stretches=24,
+        offset_sd=0.05,
+        steps=settings.steps,
+        decay=settings.penalty / USUAL_PENALTY,
+    )
     if start:
-        design, base = replace(design, steps=_ADAPTING_STEPS, rate=_ADAPTING_RATE), start.scorer
+        design = replace(design, steps=_ADAPTING_STEPS, rate=_ADAPTING_RATE)
+        base = start.scorer
         assert isinstance(base, Networks)
         ensembles = train_ensembles(
             map_all, nights, masks, design, len(base.members), settings.seed, (base.scaling, base.members)
@@ -75,7 +97,10 @@ def train_detectors(
 
 
 def _adapted(start: ApneaDetector, nights: Sequence[LabelledNight], seed: int, ensemble: Ensemble) -> ApneaDetector:
-    """A few nights would calibrate it, and scale its AHI, worse than the many that it started from."""
+    """The detector with the new networks.
+
+    Unless enough nights have an AHI, it keeps its calibration and its AHI scale, which rest on many more nights.
+    """
     if sum(np.isfinite(nights[n].record["ahi"]) for n in ensemble.nights) >= _MIN_NIGHTS_FOR_INTERVAL:
         return _calibrated(nights, seed, ensemble)
     assert isinstance(start.scorer, Networks)
@@ -87,12 +112,13 @@ def _calibrated(nights: Sequence[LabelledNight], seed: int, ensemble: Ensemble) 
     with threadpool_limits(1, "blas"):
         for night, weights in ensemble.calibration_nights(nights, seed):
             minutes = Minutes.with_sleep(night.features)
-            own = network_scores(weights, ensemble.scaling(minutes.x), np.ones(len(minutes.x), bool))
-            scores.append(own[minutes.judged])
-            labels.append(np.where(minutes.distance == 0, minute_labels(night.record), -1)[minutes.judged])
+            night_scores = network_scores(weights, ensemble.scaling(minutes.x), np.ones(len(minutes.x), bool))
+            scores.append(night_scores[minutes.judged])
+            labels.append(_usable_labels(night.record, minutes)[minutes.judged])
             ahi.append(night.record["ahi"])
         slope, bias = calibration(np.concatenate(scores), np.concatenate(labels))
-    shares = np.array([(slope * own + bias).argmax(axis=1).mean() for own in scores])
+    # Class 1 is apnea, so the mean of a night's predicted classes is its share of apnea minutes.
+    shares = np.array([(slope * night_scores + bias).argmax(axis=1).mean() for night_scores in scores])
     scale = ahi_scale(shares, np.array(ahi))
     networks = Networks(ensemble.scaling, ensemble.networks, slope, bias)
     scope = Scope(finds_periods=True, checks_sleep=True)
@@ -100,14 +126,20 @@ def _calibrated(nights: Sequence[LabelledNight], seed: int, ensemble: Ensemble) 
 
 
 def ahi_scale(share: np.ndarray, ahi: np.ndarray) -> float:
-    """Least squares through the origin, so that a night with no apnea minute has an AHI of 0."""
+    """The AHI for each unit of the share of apnea minutes.
+
+    The least-squares line goes through the origin, so that a night with no apnea minute has an AHI of 0.
+    """
     known = np.isfinite(share * ahi)
     moment = float((share * ahi)[known].sum())
     return moment / float((share[known] ** 2).sum()) if moment > 0 else DEFAULT_AHI_PER_SHARE
 
 
 def ahi_errors(estimate: np.ndarray, ahi: np.ndarray) -> np.ndarray:
-    """Errors grow with the AHI as those of a count do, so the interval is drawn around its root."""
+    """The lower and upper ends of the range of errors, in the square root of the AHI.
+
+    The root is used since the errors grow with the AHI, as those of a count do.
+    """
     errors = (np.sqrt(ahi) - np.sqrt(estimate))[np.isfinite(ahi)]
     if errors.size < _MIN_NIGHTS_FOR_INTERVAL:
         return np.full(2, np.nan)

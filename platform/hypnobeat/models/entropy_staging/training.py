@@ -53,11 +53,11 @@ def fit(job: Fit) -> Fitted:
 
 
 def _tuned_booster(job: Fit) -> "xgb.Booster":
-    """Tune against the validation subjects, then train the best setting on them and the others together."""
+    """Tune on the validation subjects, then train with the best parameters on them and the training subjects."""
     import optuna
     import xgboost as xgb
 
-    # Two validation subjects may hold only a few windows of a class, so all weights come from all known rows.
+    # Two validation subjects may have only a few windows of a class, so the weights come from all but the test rows.
     class_weights = np.maximum(1, np.bincount(job.y[~job.test], minlength=job.classes)) ** -job.weight_power
     weights = class_weights[job.y] / class_weights[job.y[~job.test]].mean()
 

@@ -12,7 +12,7 @@ from hypnobeat.models.fusion_staging.inputs import columns_of
 from hypnobeat.models.svm import Sigmoid, Svm, decision_score, ranked_columns
 from hypnobeat.sleep.stages import DEEP, LIGHT, REM, W
 
-# The classes that each SVM calls True, and those that it calls False.
+# Each SVM's task is given by the classes that it calls True, and those that it calls False.
 TASKS = {
     "W or REM against NREM": ((W, REM), (LIGHT, DEEP)),
     "W against REM": ((W,), (REM,)),
@@ -20,7 +20,7 @@ TASKS = {
 }
 _CONTEXT_SIZES = (4, 10, 20)
 _INNER_FOLDS = 3
-# The slope for an SVM that has seen one class only, which leaves the other no chance.
+# An SVM that has seen only one class gets a sigmoid so steep that the other class has no chance.
 _CERTAIN = 20.0
 
 

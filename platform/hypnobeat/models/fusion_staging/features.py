@@ -16,37 +16,37 @@ from hypnobeat.schema import EPOCH_S, Values, Variable
 _TREND_S = 180.0
 _HOUR_S = 3600.0
 _RATES = {"hr": "heart rate", "resp": "breathing rate"}
-# Where each side's three minutes begin, from the epoch's start.
+# Each side's three minutes begin this many seconds after the epoch's start.
 _SIDES = {"before": -_TREND_S, "after": EPOCH_S}
-_PAIRS = ("t1_b1", "t1_b2", "t2_b1", "t2_b2")
+# Each slope joins the first or second peak ("top") to the first or second trough ("bottom").
+_PAIRS = {"t1_b1": (1, 1), "t1_b2": (1, 2), "t2_b1": (2, 1), "t2_b2": (2, 2)}
 
-_VARIABLES = (
-    *(
-        Variable(
-            f"{rate}_{side}_{pair}",
-            "epoch",
-            "float32",
-            "1/min/s",
-            f"slope between peak {pair[1]} and trough {pair[4]} of the {_RATES[rate]} in the 3 min {side} the epoch",
-        )
-        for side, rate, pair in product(_SIDES, _RATES, _PAIRS)
-    ),
-    *(
-        Variable(f"{rate}_to_{span}", "epoch", "float32", "", f"mean {_RATES[rate]} in 270 s over that in the {span}")
-        for span, rate in product(("hour", "night"), _RATES)
-    ),
+_SLOPES = tuple(
+    Variable(
+        f"{rate}_{side}_{pair}",
+        "epoch",
+        "float32",
+        "1/min/s",
+        f"slope between peak {peak} and trough {trough} of the {_RATES[rate]} in the 3 min {side} the epoch",
+    )
+    for side, rate, (pair, (peak, trough)) in product(_SIDES, _RATES, _PAIRS.items())
 )
+_LEVELS = tuple(
+    Variable(f"{rate}_to_{span}", "epoch", "float32", "", f"mean {_RATES[rate]} in 270 s over that in the {span}")
+    for span, rate in product(("hour", "night"), _RATES)
+)
+_VARIABLES = (*_SLOPES, *_LEVELS)
 CONTEXT = tuple(variable.name for variable in _VARIABLES)
 TABLE_1 = (
     *("hr", "sdnn", "rmssd", "sdsd", "pnn50", "lf", "hf", "vlf", "lf_hf", "nlf", "nhf", "co_rr", "resf", "strf"),
     *("dfa_slope", "dfa_offset", "sampen", "fuzzyen", "sd1", "sd2", "porta", "guzik", "corr2"),
 )
-# Section 4.1: what their search left of Table 1.
+# The paper's search kept these features of its Table 1 (section 4.1).
 KEPT = (
     *("hr", "pnn50", "lf", "lf_hf", "co_rr", "resf", "strf"),
     *("dfa_slope", "dfa_offset", "sampen", "porta", "guzik", "corr2"),
 )
-# These fall on waking where the others rise, so their signs are changed.
+# These features fall on waking, where the others rise, so their signs are changed.
 REVERSED = ("sampen", "dfa_offset")
 # The features of the recognisers of W, LIGHT, DEEP and REM.
 TABLE_4 = (
@@ -76,7 +76,8 @@ class RateContext(FeatureSet):
         centres, hertz = breathing_track(cut.t, cut.x)
         onset = np.arange(coverage.size) * EPOCH_S
         values: dict[str, np.ndarray] = {}
-        for rate, (t, x) in {"hr": (cut.t, 60_000 / cut.x), "resp": (centres, 60 * hertz)}.items():
+        rates_per_minute = {"hr": (cut.t, 60_000 / cut.x), "resp": (centres, 60 * hertz)}
+        for rate, (t, x) in rates_per_minute.items():
             for side, shift in _SIDES.items():
                 slopes = extreme_slopes(t, x, onset + shift, onset + shift + _TREND_S)
                 values |= {f"{rate}_{side}_{pair}": slope for pair, slope in zip(_PAIRS, slopes, strict=True)}
@@ -115,9 +116,17 @@ def _highest_peaks(t: np.ndarray, x: np.ndarray, begin: np.ndarray, end: np.ndar
 
 
 def extreme_slopes(t: np.ndarray, x: np.ndarray, begin: np.ndarray, end: np.ndarray) -> list[np.ndarray]:
-    """Between the times `begin` and `end`, the slopes that join peak and trough 1 and 1, 1 and 2, 2 and 1, 2 and 2."""
+    """The slopes that join the two highest peaks to the two lowest troughs, between the times `begin` and `end`.
+
+    The order is that of `_PAIRS`: the highest peak with each trough, and then the second peak with each.
+    """
     # A plateau is one point, at its start, however its values were rounded.
     x = np.round(x, 5)
     changed = np.diff(x, prepend=np.nan) != 0
-    peaks, troughs = (_highest_peaks(t[changed], sign * x[changed], begin, end) for sign in (1, -1))
-    return [(top + depth) / (top_time - low_time) for top_time, top in peaks for low_time, depth in troughs]
+    peaks = _highest_peaks(t[changed], x[changed], begin, end)
+    # Troughs are found as the peaks of the negated series, so their values come back negated.
+    troughs = _highest_peaks(t[changed], -x[changed], begin, end)
+    return [
+        (peak + negated_trough) / (peak_time - trough_time)
+        for (peak_time, peak), (trough_time, negated_trough) in product(peaks, troughs)
+    ]

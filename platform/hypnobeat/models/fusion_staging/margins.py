@@ -44,15 +44,17 @@ def smoothed(series: np.ndarray, frame: int) -> np.ndarray:
 
 
 def margin_counts(margins: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Epochs by column of `margins`, by class, and by the gap between `OFFSETS` that their margin falls in."""
-    gaps, columns = OFFSETS.size - 1, margins.shape[1]
-    gap = np.clip((margins[labels >= 0] + _FARTHEST) / _STEP + 1, 0, gaps - 1).astype(np.int64)
-    cells = (np.arange(columns) * 4 + labels[labels >= 0, None]) * gaps + gap
-    return np.bincount(cells.ravel(), minlength=columns * 4 * gaps).reshape(columns, 4, gaps)
+    """A histogram of the labelled epochs' margins, by column of `margins`, class, and bin between two `OFFSETS`."""
+    bins = OFFSETS.size - 1
+    columns = margins.shape[1]
+    is_labelled = labels >= 0
+    bin_of_epoch = np.clip((margins[is_labelled] + _FARTHEST) / _STEP + 1, 0, bins - 1).astype(np.int64)
+    cells = (np.arange(columns) * 4 + labels[is_labelled, None]) * bins + bin_of_epoch
+    return np.bincount(cells.ravel(), minlength=columns * 4 * bins).reshape(columns, 4, bins)
 
 
-def worth(positives: int, others: int) -> tuple[float, float]:
-    """What tagging an epoch of the stage adds to accuracy plus Youden's index, and what tagging another takes."""
+def gain_and_cost(positives: int, others: int) -> tuple[float, float]:
+    """How much accuracy plus Youden's index rises if an epoch of the stage is tagged, and falls if another is."""
     total = max(1, positives + others)
     return 1 / total + 1 / max(1, positives), 1 / total + 1 / max(1, others)
 
@@ -60,24 +62,31 @@ def worth(positives: int, others: int) -> tuple[float, float]:
 def best_bands(counts: np.ndarray, stage: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each column of `margin_counts`: the best band's ends, as positions in `OFFSETS`, and its worth.
 
-    W and REM lie above an offset, DEEP below one, and LIGHT between two.
+    A band's worth is what tagging its epochs adds to accuracy plus Youden's index. W and REM lie above an offset,
+    DEEP below one, and LIGHT between two.
     """
-    positives, others = counts[:, stage], counts.sum(axis=1) - counts[:, stage]
-    gain, cost = worth(positives[0].sum(), others[0].sum())
-    below = np.pad(np.cumsum(gain * positives - cost * others, axis=1), ((0, 0), (1, 0)))
+    positives = counts[:, stage]
+    others = counts.sum(axis=1) - positives
+    gain, cost = gain_and_cost(positives[0].sum(), others[0].sum())
+    worth_below = np.pad(np.cumsum(gain * positives - cost * others, axis=1), ((0, 0), (1, 0)))
     rows = np.arange(len(counts))
     if stage == DEEP:
-        low, high = np.zeros_like(rows), below.argmax(axis=1)
+        low = np.zeros_like(rows)
+        high = worth_below.argmax(axis=1)
     else:
-        high = np.full_like(rows, OFFSETS.size - 1)
         if stage == LIGHT:
-            high = (below - np.minimum.accumulate(below, axis=1)).argmax(axis=1)
-        low = np.where(np.arange(OFFSETS.size) <= high[:, None], below, np.inf).argmin(axis=1)
-    return low, high, below[rows, high] - below[rows, low]
+            high = (worth_below - np.minimum.accumulate(worth_below, axis=1)).argmax(axis=1)
+        else:
+            high = np.full_like(rows, OFFSETS.size - 1)
+        low = np.where(np.arange(OFFSETS.size) <= high[:, None], worth_below, np.inf).argmin(axis=1)
+    return low, high, worth_below[rows, high] - worth_below[rows, low]
 
 
 class Boundary(Settings):
-    """Heights are in standard deviations of the component, and slopes in those for each epoch."""
+    """The paper's boundary adjustment, which raises the threshold just inside a steep crossing of it.
+
+    Heights are in standard deviations of the component, and slopes in standard deviations per epoch.
+    """
 
     least_rise: float = 0.0
     least_slope: float = 0.0

@@ -58,22 +58,33 @@ MODEL = FusionStager
 
 def joint(conditional: np.ndarray) -> np.ndarray:
     """The four classes' probabilities, from columns of P(W or REM), P(W | W or REM) and P(LIGHT | NREM)."""
-    upper, wake, light = conditional.T
-    return np.column_stack([upper * wake, (1 - upper) * light, (1 - upper) * (1 - light), upper * (1 - wake)])
+    wake_or_rem, wake, light = conditional.T
+    nrem = 1 - wake_or_rem
+    return np.column_stack([wake_or_rem * wake, nrem * light, nrem * (1 - light), wake_or_rem * (1 - wake)])
 
 
 def fused(tags: np.ndarray, conditional: np.ndarray) -> np.ndarray:
-    """One tag decides; of two, the SVM that tells them apart does; otherwise the joint probability."""
-    count, upper = tags.sum(axis=1), conditional[:, 0]
-    across = (count == 2) & (tags[:, W] != tags[:, REM])
-    odds = np.where(across[:, None], np.column_stack([upper, 1 - upper, 1 - upper, upper]), joint(conditional))
-    return np.where(tags | ~np.isin(count, (1, 2))[:, None], odds, -1).argmax(axis=1)
+    """The class of each epoch.
+
+    A single tag decides it. Between two tags, the SVM that tells those classes apart decides. With no tag or more than
+    two, the class with the highest joint probability wins.
+    """
+    n_tags = tags.sum(axis=1)
+    wake_or_rem = conditional[:, 0]
+    by_first_svm = np.column_stack([wake_or_rem, 1 - wake_or_rem, 1 - wake_or_rem, wake_or_rem])
+    # If one of two tags is W or REM and the other is NREM, the first SVM decides alone.
+    is_for_first_svm = (n_tags == 2) & (tags[:, W] != tags[:, REM])
+    probabilities = np.where(is_for_first_svm[:, None], by_first_svm, joint(conditional))
+    ignores_tags = ~np.isin(n_tags, (1, 2))
+    is_candidate = tags | ignores_tags[:, None]
+    return np.where(is_candidate, probabilities, -1).argmax(axis=1)
 
 
 def corrected(labels: np.ndarray) -> np.ndarray:
     """REM before 80 min of sleep have passed is wake, and deep sleep in the last half hour of sleep is light."""
-    epoch, nrem = np.arange(labels.size), np.flatnonzero(np.isin(labels, (LIGHT, DEEP)))
+    epoch = np.arange(labels.size)
+    nrem = np.flatnonzero(np.isin(labels, (LIGHT, DEEP)))
     onset = nrem[0] if nrem.size else labels.size
     labels = np.where((labels == REM) & (epoch < onset + _EARLIEST_REM), W, labels)
-    last = np.flatnonzero(labels > W).max(initial=-1)
-    return np.where((labels == DEEP) & (epoch > last - _LAST_HALF_HOUR), LIGHT, labels)
+    last_asleep = np.flatnonzero(labels > W).max(initial=-1)
+    return np.where((labels == DEEP) & (epoch > last_asleep - _LAST_HALF_HOUR), LIGHT, labels)

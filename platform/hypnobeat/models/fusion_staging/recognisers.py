@@ -59,15 +59,14 @@ class Recogniser(Settings):
             low=margins.OFFSETS[low[best]],
             high=margins.OFFSETS[high[best]],
         )
-        return (
-            plain
-            if stage == LIGHT
-            else plain._with_best_boundary([night_margins[:, best] for night_margins in by_night], labels)
-        )
+        if stage == LIGHT:
+            return plain
+        return plain._with_best_boundary([night_margins[:, best] for night_margins in by_night], labels)
 
     def _with_best_boundary(self, by_night: Sequence[np.ndarray], labels: np.ndarray) -> Self:
-        positives, others = labels == self.stage, (labels >= 0) & (labels != self.stage)
-        gain, cost = margins.worth(int(positives.sum()), int(others.sum()))
+        positives = labels == self.stage
+        others = (labels >= 0) & ~positives
+        gain, cost = margins.gain_and_cost(int(positives.sum()), int(others.sum()))
 
         def worth(boundary: Boundary) -> float:
             tagged = np.concatenate([self.tags(margin, boundary) for margin in by_night])
@@ -76,21 +75,23 @@ class Recogniser(Settings):
         return self.model_copy(update={"boundary": max(_BOUNDARIES, key=worth)})
 
     def curves(self, epochs: Epochs) -> tuple[np.ndarray, np.ndarray]:
-        """The paper's SF and BF."""
+        """The component smoothed over the short frame and over the long one, which the paper calls SF and BF."""
         component = first_component(epochs, self.features)
         return margins.smoothed(component, self.short_frame), margins.smoothed(component, self.long_frame)
 
     def tags(self, margin: np.ndarray, boundary: Boundary) -> np.ndarray:
         if self.stage == LIGHT:
             return (self.low < margin) & (margin < self.high)
-        return boundary.above(-margin, -self.high) if self.stage == DEEP else boundary.above(margin, self.low)
+        if self.stage == DEEP:
+            return boundary.above(-margin, -self.high)
+        return boundary.above(margin, self.low)
 
 
 def tags_of(recognisers: Sequence[Recogniser], epochs: Epochs, *, adjusted: bool = True) -> np.ndarray:
-    """A row for each epoch and a column for each recogniser."""
-    return np.column_stack(
-        [
-            recogniser.tags(np.subtract(*recogniser.curves(epochs)), recogniser.boundary if adjusted else Boundary())
-            for recogniser in recognisers
-        ]
-    )
+    """The tags, with a row for each epoch and a column for each recogniser. `adjusted` applies the boundaries."""
+    columns = []
+    for recogniser in recognisers:
+        short, long = recogniser.curves(epochs)
+        boundary = recogniser.boundary if adjusted else Boundary()
+        columns.append(recogniser.tags(short - long, boundary))
+    return np.column_stack(columns)

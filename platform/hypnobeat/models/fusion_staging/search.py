@@ -31,12 +31,14 @@ class Search:
         for night in nights[1:]:
             counts += _counts(night)
         below = np.pad(np.cumsum(counts, axis=2), ((0, 0), (0, 0), (1, 0)))
-        scored, rows = counts[0].sum(axis=1), np.arange(len(counts))
+        scored = counts[0].sum(axis=1)
+        rows = np.arange(len(counts))
         accuracy, youden = [], []
         for stage, positives in enumerate(scored):
             low, high, _ = margins.best_bands(counts, stage)
             tagged = below[rows, :, high] - below[rows, :, low]
-            hits, false_alarms = tagged[:, stage], tagged.sum(axis=1) - tagged[:, stage]
+            hits = tagged[:, stage]
+            false_alarms = tagged.sum(axis=1) - hits
             accuracy.append(1 - (positives - hits + false_alarms) / max(1, scored.sum()))
             youden.append(hits / max(1, positives) - false_alarms / max(1, scored.sum() - positives))
         return cls(np.array(accuracy), np.array(youden))
@@ -48,8 +50,8 @@ class Search:
     @property
     def gains(self) -> pd.DataFrame:
         """By feature and stage: the mean Youden's index of the combinations with it, less that of all."""
-        holds = np.array([[name in combination for combination in COMBINATIONS] for name in TABLE_1])
-        means = holds @ self.youden.T / holds.sum(axis=1, keepdims=True)
+        has_feature = np.array([[name in combination for combination in COMBINATIONS] for name in TABLE_1])
+        means = has_feature @ self.youden.T / has_feature.sum(axis=1, keepdims=True)
         return pd.DataFrame(means - self.youden.mean(axis=1), index=TABLE_1)
 
     @property

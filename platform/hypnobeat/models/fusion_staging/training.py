@@ -17,7 +17,7 @@ from hypnobeat.models.fusion_staging.settings import FusionSettings
 def fit_classifiers(
     z: np.ndarray, labels: np.ndarray, subjects: np.ndarray, window_features: Sequence[str], most_rows: int, seed: int
 ) -> list[Classifier]:
-    """One for each of `TASKS`, on a sample of the epochs of its classes."""
+    """A classifier for each of `TASKS`, fitted on a sample of the epochs of its classes."""
     classifiers = []
     for true, false in TASKS.values():
         rows = np.flatnonzero(np.isin(labels, true + false))
@@ -27,12 +27,14 @@ def fit_classifiers(
 
 
 def train_stager(nights: Sequence[Labelled], subjects: Sequence[str], settings: FusionSettings) -> FusionStager:
+    # The model keeps its own settings, without those of the study.
     settings = FusionSettings(**dict(settings))
     combinations: Sequence[Sequence[str]] = TABLE_4
     kept: Sequence[str] = KEPT
     if settings.features == "searched":
         search = Search.of(nights)
-        combinations, kept = [COMBINATIONS[search.ranking(stage)[0]] for stage in range(4)], search.kept
+        combinations = [COMBINATIONS[search.ranking(stage)[0]] for stage in range(4)]
+        kept = search.kept
     classifiers = fit_classifiers(
         np.concatenate([epochs.z for epochs, _ in nights]),
         np.concatenate([labels for _, labels in nights]),

@@ -1,5 +1,6 @@
 """Training ensembles on cohorts of any size. Nights are streamed in pools, so memory does not grow with them."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,19 +16,21 @@ from hypnobeat.models.network.learning import Design, Learner, Lesson
 
 POOL_NIGHTS = 120
 _STEPS_ON_A_POOL = 300
-_IMITATIONS, _IMITATIONS_A_NIGHT = 280, (0.4, 4)
+# The nights share about this many imitations, within these bounds on the mean number for one night.
+_IMITATIONS_IN_ALL = 280
+_IMITATIONS_PER_NIGHT_BOUNDS = (0.4, 4)
 
 MapAll = Callable[[Callable[[Any], Any], Sequence[Any], str], list[Any]]
 
 
 class TrainingNight(Protocol):
-    """A labelled night that travels as handles, and is read where it is needed."""
+    """A labelled night that is cheap to send to a worker, since its arrays are read from the store only there."""
 
     @property
     def subject(self) -> str: ...
 
     def lessons(self, imitations: float, rng: np.random.Generator) -> list[Lesson]:
-        """The night as it is, and then about so many imitations of it."""
+        """The night as it is, followed by imitations of it. `imitations` is their mean number."""
         ...
 
 
@@ -39,15 +42,19 @@ class Ensemble:
     scaling: Scaling
     class_counts: np.ndarray
     nights: np.ndarray
-    """Positions among all training nights."""
+    """The positions of its nights among all training nights."""
     fold: np.ndarray
     """For each of `nights`, the network that leaves it out."""
     networks: Sequence[Weights] = ()
     nights_learnt_from: int = 0
 
     def learnt_by(self, network: int) -> np.ndarray:
-        # A lone subject cannot be left out.
-        return self.nights[(self.fold != network % (self.fold.max() + 1)) | (self.fold.max() == 0)]
+        """The nights that one of the networks trains on."""
+        folds = self.fold.max() + 1
+        if folds == 1:
+            # A lone subject cannot be left out.
+            return self.nights
+        return self.nights[self.fold != network % folds]
 
     def calibration_nights(self, nights: Sequence[Any], seed: int) -> list[tuple[Any, Weights]]:
         """At most a pool of its nights, each with the network that never saw the subject."""
@@ -69,86 +76,111 @@ def train_ensembles(
     A worker reads each pool once for its network of every ensemble, so folds share the cost of reading.
     """
     used = np.flatnonzero(np.any(masks, axis=0))
-    imitations = float(np.clip(_IMITATIONS / used.size, *_IMITATIONS_A_NIGHT))
-    surveys = map_all(
-        partial(_survey, design.classes, imitations, seed), [(n, nights[n]) for n in used.tolist()], "Inputs"
-    )
-    moments, counts = (np.array(part) for part in zip(*surveys, strict=True))
-    plans = []
+    imitations = float(np.clip(_IMITATIONS_IN_ALL / used.size, *_IMITATIONS_PER_NIGHT_BOUNDS))
+    work = [(number, nights[number]) for number in used.tolist()]
+    surveys = map_all(partial(_survey, design.classes, imitations, seed), work, "Inputs")
+    moments = np.array([night_moments for night_moments, _ in surveys])
+    counts = np.array([night_counts for _, night_counts in surveys])
+    start_scaling, start_weights = start if start else (None, ())
+
+    untrained = []
     for mask in masks:
-        own, class_counts = np.flatnonzero(mask), counts[mask[used]].sum(axis=0)
-        fold = subject_folds([nights[n].subject for n in own.tolist()], networks, seed)
-        scaling = start[0] if start else _scaling(moments[mask[used]])
-        plans.append(Ensemble(design.grown_for(class_counts.sum()), scaling, class_counts, own, fold))
-    rows = np.zeros(len(nights), np.int64)
-    rows[used] = counts.sum(axis=1)
-    stream = _Stream(nights, rows, imitations, plans, start[1] if start else (), seed)
-    trained = map_all(stream.train, range(networks), "Training")
-    return [
-        replace(
-            plan,
-            networks=[weights for weights, _ in results],
-            nights_learnt_from=int(np.count_nonzero(sum(stretches for _, stretches in results))),
-        )
-        for plan, results in zip(plans, zip(*trained, strict=True), strict=True)
-    ]
+        members = np.flatnonzero(mask)
+        class_counts = counts[mask[used]].sum(axis=0)
+        fold = subject_folds([nights[n].subject for n in members.tolist()], networks, seed)
+        scaling = _scaling(moments[mask[used]]) if start_scaling is None else start_scaling
+        untrained.append(Ensemble(design.grown_for(class_counts.sum()), scaling, class_counts, members, fold))
+
+    labelled_rows = np.zeros(len(nights), np.int64)
+    labelled_rows[used] = counts.sum(axis=1)
+    stream = _Stream(nights, labelled_rows, imitations, untrained, start_weights, seed)
+    by_network = map_all(stream.train, range(networks), "Training")
+
+    ensembles = []
+    for number, ensemble in enumerate(untrained):
+        trained = [of_network[number] for of_network in by_network]
+        stretches_per_night = sum(stretches for _, stretches in trained)
+        nights_learnt_from = int(np.count_nonzero(stretches_per_night))
+        members_weights = [weights for weights, _ in trained]
+        ensembles.append(replace(ensemble, networks=members_weights, nights_learnt_from=nights_learnt_from))
+    return ensembles
 
 
 def _survey(
     classes: int, imitations: float, seed: int, work: tuple[int, TrainingNight]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each input's mean and mean square, and the labels of each class."""
+    """Each input's mean and mean square over every third row, and the night's number of labels of each class."""
     number, night = work
     lessons = night.lessons(min(2, imitations), np.random.default_rng([seed, number]))
-    x, labels = np.concatenate([lesson.x[::3] for lesson in lessons], dtype=np.float64), lessons[0].labels
+    x = np.concatenate([lesson.x[::3] for lesson in lessons], dtype=np.float64)
     moments = np.array([x.mean(axis=0), (x**2).mean(axis=0)], np.float32)
+    labels = lessons[0].labels
     return moments, np.bincount(labels[labels >= 0], minlength=classes)
 
 
 def _scaling(moments: np.ndarray) -> Scaling:
     mean, square = moments.mean(axis=0, dtype=np.float64)
-    return Scaling(mean.astype(np.float32), (np.sqrt(np.maximum(0, square - mean**2)) + 1e-3).astype(np.float32))
+    sd = np.sqrt(np.maximum(0, square - mean**2)) + 1e-3
+    return Scaling(mean.astype(np.float32), sd.astype(np.float32))
 
 
 @dataclass(frozen=True)
 class _Stream:
+    """Reads the nights a pool at a time, and trains one network of every ensemble on each pool."""
+
     nights: Sequence[TrainingNight]
-    rows: np.ndarray
-    """Each night's labelled rows; 0 if no ensemble wants it."""
+    labelled_rows: np.ndarray
+    """The number in each night. It is 0 for a night that is in no ensemble."""
     imitations: float
-    plans: Sequence[Ensemble]
-    starts: Sequence[Weights]
+    ensembles: Sequence[Ensemble]
+    start_weights: Sequence[Weights]
     seed: int
 
     def train(self, network: int) -> list[tuple[Weights, np.ndarray]]:
         """That network of each ensemble, and how many stretches it drew from each night."""
         rng = np.random.default_rng([self.seed, network])
-        learners = [self._learner(plan, network) for plan in self.plans]
-        members = [set(plan.learnt_by(network).tolist()) for plan in self.plans]
-        visits = self._visits(rng)
-        rows = np.array([[sum(self.rows[n] for n in pool if n in own) for pool in visits] for own in members])
-        done, stretches = rows.cumsum(axis=1) / rows.sum(axis=1, keepdims=True), np.zeros((len(rows), self.rows.size))
+        learners = [self._learner(ensemble, network) for ensemble in self.ensembles]
+        allowed = [set(ensemble.learnt_by(network).tolist()) for ensemble in self.ensembles]
+        pools = self._pools(rng)
+        # A learner spends its steps on the pools in proportion to the labelled rows that it may use in each.
+        rows = np.array([self._rows_in(pools, nights) for nights in allowed])
+        share_done = rows.cumsum(axis=1) / rows.sum(axis=1, keepdims=True)
+        stretches = np.zeros((len(learners), len(self.nights)))
         # Sums split over threads round differently, and training would magnify that.
         with threadpool_limits(1, "blas"):
-            for visit, pool in enumerate(visits):
-                read = {n: self.nights[n].lessons(self.imitations, rng) for n in pool}
-                for plan in np.flatnonzero(rows[:, visit]):
-                    own = [n for n in pool if n in members[plan]]
-                    drawn = learners[plan].advance([lesson for n in own for lesson in read[n]], done[plan, visit])
-                    np.add.at(stretches[plan], [n for n in own for _ in read[n]], drawn)
-                read.clear()
+            for turn, pool in enumerate(pools):
+                in_memory = {night: self.nights[night].lessons(self.imitations, rng) for night in pool}
+                for number in np.flatnonzero(rows[:, turn]):
+                    usable = [night for night in pool if night in allowed[number]]
+                    night_of_lesson = [night for night in usable for _ in in_memory[night]]
+                    lessons = [lesson for night in usable for lesson in in_memory[night]]
+                    drawn = learners[number].advance(lessons, share_done[number, turn])
+                    np.add.at(stretches[number], night_of_lesson, drawn)
+                    # Nothing may keep this pool in memory while the next one is read.
+                    lessons.clear()
+                in_memory.clear()
         return [(learner.weights, drawn) for learner, drawn in zip(learners, stretches, strict=True)]
 
-    def _learner(self, plan: Ensemble, network: int) -> Learner:
-        design, rng = plan.design, np.random.default_rng([self.seed, network, 1])
-        if self.starts:
-            return Learner(design, plan.scaling, self.starts[network % len(self.starts)], True, rng)
-        weights = initial_weights(plan.scaling.mean.size, design.hidden, design.memory, design.classes, rng)
-        return Learner(design, plan.scaling, weights, False, rng)
+    def _rows_in(self, pools: Sequence[list[int]], nights: set[int]) -> list[int]:
+        """The number of labelled rows that these nights have in each pool."""
+        return [sum(self.labelled_rows[night] for night in pool if night in nights) for pool in pools]
 
-    def _visits(self, rng: np.random.Generator) -> list[list[int]]:
-        """Pools of nights in the order of reading. Each pass deals the nights anew."""
-        used = np.flatnonzero(self.rows)
-        pools, steps = -(-used.size // POOL_NIGHTS), max(plan.design.steps for plan in self.plans)
-        passes = 1 if pools == 1 else -(-steps // (_STEPS_ON_A_POOL * pools))
-        return [pool.tolist() for _ in range(passes) for pool in np.array_split(rng.permutation(used), pools)]
+    def _learner(self, ensemble: Ensemble, network: int) -> Learner:
+        design, scaling = ensemble.design, ensemble.scaling
+        rng = np.random.default_rng([self.seed, network, 1])
+        if self.start_weights:
+            weights = self.start_weights[network % len(self.start_weights)]
+            return Learner(design, scaling, weights, anchored=True, rng=rng)
+        weights = initial_weights(scaling.mean.size, design.hidden, design.memory, design.classes, rng)
+        return Learner(design, scaling, weights, anchored=False, rng=rng)
+
+    def _pools(self, rng: np.random.Generator) -> list[list[int]]:
+        """The pools of nights in the order of reading. Each pass over the nights shuffles them into new pools."""
+        used = np.flatnonzero(self.labelled_rows)
+        pools_per_pass = math.ceil(used.size / POOL_NIGHTS)
+        steps = max(ensemble.design.steps for ensemble in self.ensembles)
+        passes = 1 if pools_per_pass == 1 else math.ceil(steps / (_STEPS_ON_A_POOL * pools_per_pass))
+        pools = []
+        for _ in range(passes):
+            pools += [pool.tolist() for pool in np.array_split(rng.permutation(used), pools_per_pass)]
+        return pools

@@ -16,7 +16,8 @@ _TUNED_AT_ROWS = 25_000
 _LEAST_GROWTH = 0.45
 _WIDEN_FROM_ROWS = 60_000
 _MOST_WIDENING = 4
-_DECAY = {"dense": 5e-3, "memory": 2e-3, "scores": 2e-3}
+_WEIGHT_DECAY = {"dense": 5e-3, "memory": 2e-3, "scores": 2e-3}
+_WARM_UP_STEPS = 10
 _FAMILY_DROPOUT = 0.15
 
 
@@ -25,9 +26,9 @@ class Lesson:
     """A night, or an imitation of one, as a network sees it."""
 
     x: np.ndarray
-    """In half precision, which is plenty for training."""
+    """The inputs, in half precision, which is plenty for training."""
     labels: np.ndarray
-    """-1 where there is nothing to learn."""
+    """The class of each row, or -1 where there is nothing to learn."""
     weight: float = 1.0
 
 
@@ -37,11 +38,15 @@ class Design:
 
     classes: int
     hidden: int
+    """The units of the dense layer."""
     memory: int
+    """The units of the recurrent layer."""
     stretch_rows: int
+    """The length of a stretch, which is a run of consecutive rows from one night."""
     stretches: int
-    """How many make one step."""
+    """The number of stretches in the batch of one training step."""
     offset_sd: float
+    """The SD of the random offset that each standardised input gets for a whole stretch."""
     steps: int
     rate: float = 0.01
     decay: float = 1.0
@@ -51,49 +56,55 @@ class Design:
     remembers: bool = True
 
     def grown_for(self, rows: int) -> Self:
-        """Longer, wider and less restrained, the more labelled rows there are."""
+        """The design for this many labelled rows. More rows get more steps, wider layers and less weight decay."""
         growth = max(_LEAST_GROWTH, (rows / _TUNED_AT_ROWS) ** 0.5)
         widening = min(_MOST_WIDENING, max(1, rows / _WIDEN_FROM_ROWS) ** 0.25)
         hidden, memory = (16 * round(units * widening / 16) for units in (self.hidden, self.memory))
-        steps, decay = round(self.steps * growth), self.decay / max(1, growth)
+        steps = round(self.steps * growth)
+        decay = self.decay / max(1, growth)
         return replace(self, hidden=hidden, memory=memory, steps=steps, decay=decay)
 
 
 class Learner:
-    """With `anchored`, the weights decay towards those that it starts from, and not towards 0."""
+    """A network in training. With `anchored`, its weights decay towards those that it starts from, not towards 0."""
 
     def __init__(
         self, design: Design, scaling: Scaling, start: Weights, anchored: bool, rng: np.random.Generator
     ) -> None:
         self.weights = {name: array.copy() for name, array in start.items()}
         self.step = 0
-        self._design, self._scaling, self._rng = design, scaling, rng
+        self._design = design
+        self._scaling = scaling
+        self._rng = rng
         self._anchor = start if anchored else _zeros_like(start)
-        self._mean, self._square = _zeros_like(start), _zeros_like(start)
+        # Adam keeps running means of each weight's gradient and of its square.
+        self._mean = _zeros_like(start)
+        self._square = _zeros_like(start)
 
     def advance(self, lessons: Sequence[Lesson], done: float) -> np.ndarray:
         """Train until the share `done` of all steps is taken. Returns how many stretches each lesson gave."""
         design, rng = self._design, self._rng
         steps = round(done * design.steps) - self.step
         labelled = [np.flatnonzero(lesson.labels >= 0) for lesson in lessons]
-        # Evenly spaced draws in random order give every lesson its share, where chance would skip some.
-        ends = np.cumsum([rows.size * lesson.weight for rows, lesson in zip(labelled, lessons, strict=True)])
-        count = steps * design.stretches
-        drawn = rng.permutation(np.searchsorted(ends, (np.arange(count) + rng.random()) / max(1, count) * ends[-1]))
-        batch, (inputs, hidden) = design.stretch_rows * design.stretches, self.weights["dense"].shape
-        # Drawing masks anew would cost more than the step, so each step takes another part of these.
-        inputs_kept, hidden_kept = (_dropout(rng, 2 * batch, units, design.dropout) for units in (inputs, hidden))
-        backpropagation = Backpropagation(self.weights, batch)
-        x = np.empty((batch, inputs), np.float32)
+        sizes = [rows.size * lesson.weight for rows, lesson in zip(labelled, lessons, strict=True)]
+        drawn = _draw_in_proportion(sizes, steps * design.stretches, rng)
+
+        batch_rows = design.stretch_rows * design.stretches
+        inputs, hidden = self.weights["dense"].shape
+        # Drawing new dropout masks would cost more than the step itself, so each step takes a random part of these.
+        input_mask = _dropout(rng, 2 * batch_rows, inputs, design.dropout)
+        hidden_mask = _dropout(rng, 2 * batch_rows, hidden, design.dropout)
+        backpropagation = Backpropagation(self.weights, batch_rows)
+        mean, sd, limit = self._scaling.mean, self._scaling.sd, np.float32(self._scaling.limit)
+        x = np.empty((batch_rows, inputs), np.float32)
         for chosen in drawn.reshape(steps, design.stretches):
             centres = [(lessons[i], labelled[i][rng.integers(labelled[i].size)]) for i in chosen]
-            halves, labels, linked = self._stretches(centres)
+            raw_x, labels, linked = self._stretches(centres)
             offsets, factors = self._differences_between_people()
-            first = rng.integers(batch)
-            kept = slice(first, first + batch)
-            mean, sd, limit = self._scaling.mean, self._scaling.sd, np.float32(self._scaling.limit)
-            disturb_inputs(halves.view(np.uint16), mean, 1 / sd, limit, offsets, factors, inputs_kept[kept], x)
-            self._descend(backpropagation.gradients(self.weights, x, labels, linked, hidden_kept[kept]))
+            first = rng.integers(batch_rows)
+            part = slice(first, first + batch_rows)
+            disturb_inputs(raw_x.view(np.uint16), mean, 1 / sd, limit, offsets, factors, input_mask[part], x)
+            self._descend(backpropagation.gradients(self.weights, x, labels, linked, hidden_mask[part]))
         return np.bincount(drawn, minlength=len(lessons))
 
     def _stretches(self, centres: Sequence[tuple[Lesson, int]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -101,7 +112,8 @@ class Learner:
         design = self._design
         shape = (design.stretch_rows, design.stretches)
         x = np.zeros((*shape, self._scaling.mean.size), np.float16)
-        labels, linked = np.full(shape, -1), np.zeros(shape, bool)
+        labels = np.full(shape, -1)
+        linked = np.zeros(shape, bool)
         for column, (lesson, centre) in enumerate(centres):
             start = centre - design.stretch_rows // 2
             rows = slice(max(0, start), start + design.stretch_rows)
@@ -112,7 +124,7 @@ class Learner:
         return x, labels.ravel(), linked
 
     def _differences_between_people(self) -> tuple[np.ndarray, np.ndarray]:
-        """They are imitated by an offset and a dropout of each input that last a whole stretch."""
+        """A random offset and a dropout factor for each stretch and input, which imitate how people differ."""
         design, rng, inputs = self._design, self._rng, self._scaling.mean.size
         offsets = design.offset_sd * rng.standard_normal((design.stretches, inputs), np.float32)
         factors = _dropout(rng, design.stretches, inputs, design.dropout)
@@ -121,14 +133,28 @@ class Learner:
             factors *= _dropout(rng, design.stretches, max(design.families) + 1, _FAMILY_DROPOUT)[:, design.families]
         return offsets, factors
 
-    def _descend(self, slopes: Weights) -> None:
+    def _descend(self, gradients: Weights) -> None:
         design, step = self._design, self.step
-        rate = design.rate * min(1, (step + 1) / 10) * (1 - step / design.steps) * (1 - 0.99 ** (step + 1)) ** 0.5
-        for name, array in self.weights.items():
-            decay = _DECAY.get(name, 0) * design.decay
-            arrays = (array, slopes[name], self._anchor[name], self._mean[name], self._square[name])
-            _adam_step(np.float32(rate), np.float32(decay), *(own.ravel() for own in arrays))
+        warm_up = min(1, (step + 1) / _WARM_UP_STEPS)
+        cool_down = 1 - step / design.steps
+        # Adam's mean square starts at 0, and so is too small in the first steps.
+        bias_correction = (1 - 0.99 ** (step + 1)) ** 0.5
+        rate = design.rate * warm_up * cool_down * bias_correction
+        for name, weights in self.weights.items():
+            decay = _WEIGHT_DECAY.get(name, 0) * design.decay
+            arrays = (weights, gradients[name], self._anchor[name], self._mean[name], self._square[name])
+            _adam_step(np.float32(rate), np.float32(decay), *(array.ravel() for array in arrays))
         self.step += 1
+
+
+def _draw_in_proportion(sizes: Sequence[float], count: int, rng: np.random.Generator) -> np.ndarray:
+    """`count` positions in `sizes`, in random order, each about as often as its share of the total.
+
+    The draws are evenly spaced from a random start, since independent ones would skip some positions by chance.
+    """
+    ends = np.cumsum(sizes)
+    points = (np.arange(count) + rng.random()) / max(1, count) * ends[-1]
+    return rng.permutation(np.searchsorted(ends, points))
 
 
 @kernel
@@ -136,15 +162,15 @@ def _adam_step(
     rate: np.float32,
     decay: np.float32,
     weights: np.ndarray,
-    slopes: np.ndarray,
+    gradients: np.ndarray,
     anchor: np.ndarray,
     mean: np.ndarray,
     square: np.ndarray,
 ) -> None:
     for i in range(weights.size):
-        slope = slopes[i] + decay * (weights[i] - anchor[i])
-        mean[i] += np.float32(0.1) * (slope - mean[i])
-        square[i] += np.float32(0.01) * (slope * slope - square[i])
+        gradient = gradients[i] + decay * (weights[i] - anchor[i])
+        mean[i] += np.float32(0.1) * (gradient - mean[i])
+        square[i] += np.float32(0.01) * (gradient * gradient - square[i])
         weights[i] -= rate * mean[i] / (np.sqrt(square[i]) + np.float32(1e-6))
 
 

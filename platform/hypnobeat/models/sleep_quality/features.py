@@ -12,7 +12,7 @@ from hypnobeat.sleep.architecture import sleep_architecture
 from hypnobeat.sleep.stretches import time_in_bed
 
 _LONGEST_NIGHT_H = 16
-# Li 2023, section 3.2.2: the candidates, from the predicted hypnogram.
+# SVM-RFE chooses among these measures of the predicted hypnogram (Li 2023, section 3.2.2).
 CANDIDATES = (
     *("sleep_efficiency", "sleep_latency", "rem_latency", "total_sleep_time"),
     *("wake_time", "nrem_time", "light_time", "deep_time", "rem_time", "light_share", "deep_share", "rem_share"),
@@ -33,23 +33,32 @@ def architecture_in_bed(
     if hours > _LONGEST_NIGHT_H:
         return f"{hours:.0f} h are too long for one night; give its bed_time and rise_time"
     usable = _half_covered(in_bed)
-    if usable.any() and 1 - usable.mean() <= settings.max_noise:
-        # The stager judges each epoch against its night, so the day must be gone before features are computed.
-        staged = stager.predict(night, features) if in_bed is night else stager.predict_night(in_bed)
-        labels = staged.labels if staged.period is None else np.where(staged.period > 0, staged.labels, -1)
-        if staged.summary.get("not_judged"):
-            return str(staged.summary["not_judged"])
-        usable &= staged.labels >= 0
-    if not usable.any() or 1 - usable.mean() > settings.max_noise:
-        return (
-            f"{1 - usable.mean():.0%} of its time in bed is noise or missing, and the limit is {settings.max_noise:.0%}"
-        )
+    if problem := _too_much_noise(usable, settings.max_noise):
+        return problem
+    # The stager judges each epoch against its night, so the day must be gone before features are computed.
+    staged = stager.predict(night, features) if in_bed is night else stager.predict_night(in_bed)
+    if staged.summary.get("not_judged"):
+        return str(staged.summary["not_judged"])
+    if problem := _too_much_noise(usable & (staged.labels >= 0), settings.max_noise):
+        return problem
+    labels = staged.labels if staged.period is None else np.where(staged.period > 0, staged.labels, -1)
     return sleep_architecture(labels)
 
 
+def _too_much_noise(usable: np.ndarray, limit: float) -> str | None:
+    """The reason to leave the night out, if too few of its epochs are usable."""
+    noise = 1 - usable.mean()
+    if usable.any() and noise <= limit:
+        return None
+    return f"{noise:.0%} of its time in bed is noise or missing, and the limit is {limit:.0%}"
+
+
 def _half_covered(night: Values) -> np.ndarray:
+    """Marks the epochs that accepted intervals, or else heart rates, cover at least half of."""
     if not has_beats(night):
         return epoch_pulse(night)[1] >= 0.5
-    accepted, epochs = night["rr_flag"] == Flag.ACCEPTED, night["n_epochs"]
+    accepted = night["rr_flag"] == Flag.ACCEPTED
+    epochs = night["n_epochs"]
     epoch = (night["beat_time"][accepted] // EPOCH_S).astype(np.int64)
-    return np.bincount(epoch, night["rr"][accepted], minlength=epochs)[:epochs] >= 1000 * EPOCH_S / 2
+    covered_ms = np.bincount(epoch, weights=night["rr"][accepted], minlength=epochs)[:epochs]
+    return covered_ms >= 1000 * EPOCH_S / 2

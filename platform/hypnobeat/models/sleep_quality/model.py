@@ -17,7 +17,8 @@ from hypnobeat.schema import Values
 from hypnobeat.sleep.architecture import ARCHITECTURE
 from hypnobeat.sleep.stretches import attribute
 
-_FILE, _STAGER = "quality.json", "stager"
+_FILE = "quality.json"
+_STAGER = "stager"
 
 
 class Trained(BaseModel):
@@ -28,7 +29,7 @@ class Trained(BaseModel):
 
 @dataclass(frozen=True)
 class QualityModel(Model):
-    """It keeps the stager that it was trained with, since another would shift every value that it reads."""
+    """The classifier with the stager that it was trained with, since another stager would shift all its inputs."""
 
     classes = CLASSES
     per = "night"

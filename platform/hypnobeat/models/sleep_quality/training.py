@@ -1,4 +1,4 @@
-"""SVM-RFE and the cubic SVM. Everything that they learn, they learn from the rows that they are given."""
+"""SVM-RFE and the cubic SVM. Scaling, selection and calibration all use the training rows alone."""
 
 from typing import Self
 
@@ -11,7 +11,7 @@ from hypnobeat.models.svm import Sigmoid, Svm, decision_score, ranked_columns
 
 _SIZES = (2, 4, 8, 16)
 _INNER_FOLDS = 3
-# A cubic makes much of one far-off night.
+# Standard scores are clipped here, since a cubic kernel would let one outlying night dominate.
 _LARGEST_Z = 3.0
 
 
@@ -28,7 +28,9 @@ class Standardiser(BaseModel):
         return cls(mean=known.mean(axis=0).filled(0).tolist(), sd=np.where(sd > 1e-9, sd, 0).tolist())
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(Scaling(np.array(self.mean), np.where(self.sd, self.sd, np.inf), _LARGEST_Z)(x))
+        # A feature that did not vary in training is divided by infinity, and so becomes 0.
+        sd = np.where(np.array(self.sd) > 0, self.sd, np.inf)
+        return np.nan_to_num(Scaling(np.array(self.mean), sd, _LARGEST_Z)(x))
 
 
 class QualityClassifier(BaseModel):
@@ -40,7 +42,8 @@ class QualityClassifier(BaseModel):
     def fit(cls, x: np.ndarray, poor: np.ndarray, subjects: np.ndarray, seed: int) -> Self:
         """Inner folds, each with its own elimination, settle the number of features and the sigmoid."""
         scaling = Standardiser.fit(x)
-        z, folds = scaling(x), stratified_folds(subjects, poor, _INNER_FOLDS, seed)
+        z = scaling(x)
+        folds = stratified_folds(subjects, poor, _INNER_FOLDS, seed)
         decisions = np.zeros((len(_SIZES), poor.size))
         for fold in np.unique(folds):
             test = folds == fold

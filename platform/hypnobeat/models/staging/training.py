@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import xgboost as xgb
 
 _DESIGN = Design(
-    STAGES,
+    classes=STAGES,
     hidden=96,
     memory=64,
     stretch_rows=192,
@@ -36,8 +36,13 @@ _DESIGN = Design(
     decay=0.6,
     dropout=0.1,
 )
-_ADAPTING_STEPS, _ADAPTING_RATE = 100, 0.002
+_ADAPTING_STEPS = 100
+_ADAPTING_RATE = 0.002
+# Together, the imitations of a night weigh at most about this many times as much as the night itself.
+_WEIGHT_OF_IMITATIONS = 2
+_TREE_RATE = 0.03
 _ROUNDS_WITHOUT_NETWORKS = 120
+_TREE_RATE_WITHOUT_NETWORKS = 0.15
 _TREE_PARAMETERS = {
     "objective": "multi:softprob",
     "num_class": STAGES,
@@ -60,12 +65,17 @@ class StagedNight:
     recipe: Recipe
 
     def lessons(self, imitations: float, rng: np.random.Generator) -> list[Lesson]:
-        others = imitations_of(self.record, imitations, rng) if self.recipe.imitations and imitations else ()
-        stage, lessons = self.record["stage"], []
-        for copy, features in enumerate([self.features, *map(StagingFeatures().compute, others)]):
+        copies: list[tuple[Values, float]] = [(self.features, 1)]
+        if self.recipe.imitations and imitations:
+            weight = min(1, _WEIGHT_OF_IMITATIONS / imitations)
+            for imitation in imitations_of(self.record, imitations, rng):
+                copies.append((StagingFeatures().compute(imitation), weight))
+        stage = self.record["stage"]
+        lessons = []
+        for features, weight in copies:
             if inputs := night_inputs(features):
-                x, labels = inputs.without(self.recipe.without), np.where(inputs.stageable, stage, -1)
-                lessons.append(Lesson(x.astype(np.float16), labels, min(1, 2 / imitations) if copy else 1))
+                x = inputs.without(self.recipe.without).astype(np.float16)
+                lessons.append(Lesson(x, np.where(inputs.stageable, stage, -1), weight))
         return lessons
 
 
@@ -77,12 +87,14 @@ def train_stagers(
     start: Stager | None = None,
 ) -> list[tuple[Stager, int]]:
     """A stager for each mask of training nights, and how many of them it learnt from."""
-    recipe, inputs = nights[0].recipe, night_inputs(nights[0].features)
+    recipe = nights[0].recipe
+    inputs = night_inputs(nights[0].features)
     assert inputs, "Only nights with enough beats are learnt from."
-    steps, families = settings.steps * recipe.networks, inputs.families(recipe.without)
-    design = replace(_DESIGN, steps=steps, families=families, remembers=recipe.memory)
+    steps = settings.steps if recipe.networks else 0
+    design = replace(_DESIGN, steps=steps, families=inputs.families(recipe.without), remembers=recipe.memory)
     if start:
-        design, base = replace(design, steps=_ADAPTING_STEPS, rate=_ADAPTING_RATE), start.networks
+        design = replace(design, steps=_ADAPTING_STEPS, rate=_ADAPTING_RATE)
+        base = start.networks
         ensembles = train_ensembles(
             map_all, nights, masks, design, len(base.members), settings.seed, (base.scaling, base.members)
         )
@@ -94,27 +106,45 @@ def train_stagers(
 
 
 def _adapted(start: Stager, ensemble: Ensemble) -> Stager:
-    """A few subjects would calibrate it worse than the many that it started from."""
+    """The stager with the new networks. It keeps its calibration, which rests on many more subjects than a lab has."""
     shares = (start.shares + ensemble.class_counts / ensemble.class_counts.sum()) / 2
     return replace(start, networks=replace(start.networks, members=ensemble.networks), shares=shares)
 
 
 def _calibrated(nights: Sequence[StagedNight], settings: StagerSettings, ensemble: Ensemble) -> Stager:
-    recipe, rng = nights[0].recipe, np.random.default_rng(settings.seed)
-    rounds, rate = (settings.trees * recipe.trees, 0.03) if recipe.networks else (_ROUNDS_WITHOUT_NETWORKS, 0.15)
-    parts = []
+    """A stager of the ensemble's networks. Their scores for subjects that they left out fit its calibration."""
+    recipe = nights[0].recipe
+    rng = np.random.default_rng(settings.seed)
+    rounds, rate = _tree_rounds_and_rate(settings, recipe)
+    held_out_scores, stages, tree_inputs = [], [], []
     with threadpool_limits(1, "blas"):
         for night, weights in ensemble.calibration_nights(nights, settings.seed):
             (lesson,) = night.lessons(0, rng)
-            x, staged = ensemble.scaling(lesson.x), lesson.labels >= 0
-            own = network_scores(weights, x, np.full(len(x), recipe.memory)) * recipe.networks
-            parts.append((own[staged], lesson.labels[staged], x[staged, : None if rounds else 0]))
-        scores, stage, x = (np.concatenate(part) for part in zip(*parts, strict=True))
+            x = ensemble.scaling(lesson.x)
+            night_scores = network_scores(weights, x, np.full(len(x), recipe.memory))
+            if not recipe.networks:
+                night_scores = np.zeros_like(night_scores)
+            staged = lesson.labels >= 0
+            held_out_scores.append(night_scores[staged])
+            stages.append(lesson.labels[staged])
+            if rounds:
+                tree_inputs.append(x[staged])
+        scores = np.concatenate(held_out_scores)
+        stage = np.concatenate(stages)
         slope, bias = calibration(scores, stage)
-    booster = train_trees(x, stage, slope * scores + bias, rounds, rate, settings.seed) if rounds else None
+    booster = None
+    if rounds:
+        booster = train_trees(np.concatenate(tree_inputs), stage, slope * scores + bias, rounds, rate, settings.seed)
     networks = Networks(ensemble.scaling, ensemble.networks if recipe.networks else [], slope, bias)
     scope = Scope.learnt_from(nights[n].record for n in ensemble.nights)
     return Stager(networks, booster, ensemble.class_counts / ensemble.class_counts.sum(), recipe, scope)
+
+
+def _tree_rounds_and_rate(settings: StagerSettings, recipe: Recipe) -> tuple[int, float]:
+    if not recipe.networks:
+        return _ROUNDS_WITHOUT_NETWORKS, _TREE_RATE_WITHOUT_NETWORKS
+    rounds = settings.trees if recipe.trees else 0
+    return rounds, _TREE_RATE
 
 
 def train_trees(
