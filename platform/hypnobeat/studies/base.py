@@ -41,11 +41,13 @@ class Study:
     """Settings under which it takes seconds on a small cohort, for the demo."""
 
     def usable(self, nights: pd.DataFrame, settings: SeededSettings) -> pd.Series:
-        return self.eligible(nights, settings) & ((nights["n_beats"] > 0) | (not self.needs_beats))
+        """Marks the eligible nights that also have beats, if the study needs those."""
+        is_eligible = self.eligible(nights, settings)
+        return is_eligible & (nights["n_beats"] > 0) if self.needs_beats else is_eligible
 
 
 def analysis_in(package: str) -> Callable[[CohortData, Any], Result]:
-    """The `run` of the package's `analysis.py`. Its libraries are slow to import, so that waits for the call."""
+    """The `run` of the package's `analysis.py`, which is imported only when called, since its libraries are slow."""
 
     def run(data: CohortData, settings: SeededSettings) -> Result:
         return import_module(f"{package}.analysis").run(data, settings)

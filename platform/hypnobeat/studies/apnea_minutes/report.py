@@ -17,69 +17,99 @@ from hypnobeat.sleep.apnea import SEVERITIES, severity
 from hypnobeat.studies.apnea_minutes import figures
 from hypnobeat.studies.apnea_minutes.validation import HELD_OUT, CrossValidation, Group, groups, with_ahi
 
+_NIGHT_ACCURACIES = {
+    "screening_accuracy": "AHI ≥ 5",
+    "screening_15_accuracy": "AHI ≥ 15",
+    "severity_accuracy": "Severity class",
+}
+
 
 def minute_scores(scored: CrossValidation) -> tuple[dict[str, float], pd.DataFrame]:
+    """The scores of the minutes in each group of nights, as metrics and as a table."""
     metrics: dict[str, float] = {}
     rows = []
     for group in groups(scored.nights):
         agreement = scored.agreement(group.kind, group.nights)
-        if not (counts := agreement.pooled).any():
+        counts = agreement.pooled
+        if not counts.any():
             continue
-        measures = (scores.accuracy, sensitivity, specificity, scores.kappa)
-        found = {measure.__name__: agreement.estimate(measure) for measure in measures}
-        found["brier"] = scored.brier(group.kind, group.nights)
-        share = counts[1].sum() / counts.sum()
-        baselines = {"majority_accuracy": scores.majority_accuracy(counts), "brier_baseline": share * (1 - share)}
-        metrics |= _named(group, found, baselines | {"kappa_per_night": agreement.kappa_per_night})
+        estimates = {
+            "accuracy": agreement.estimate(scores.accuracy),
+            "sensitivity": agreement.estimate(sensitivity),
+            "specificity": agreement.estimate(specificity),
+            "kappa": agreement.estimate(scores.kappa),
+            "brier": scored.brier(group.kind, group.nights),
+        }
+        apnea_share = counts[1].sum() / counts.sum()
+        plain = {
+            "majority_accuracy": scores.majority_accuracy(counts),
+            "brier_baseline": apnea_share * (1 - apnea_share),
+            "kappa_per_night": agreement.kappa_per_night,
+        }
+        metrics |= _group_metrics(group, estimates, plain)
         cells = score_cells(agreement, ("Accuracy", "Sensitivity", "Specificity"), "Minutes", ".1%")
-        cells |= {"Kappa": found["kappa"].text(), "Brier score": found["brier"].text(".3f")}
-        rows.append(group.heading | cells | {"Brier baseline": baselines["brier_baseline"]})
+        cells |= {"Kappa": estimates["kappa"].text(), "Brier score": estimates["brier"].text(".3f")}
+        rows.append(group.heading | cells | {"Brier baseline": plain["brier_baseline"]})
     return metrics, pd.DataFrame(rows)
 
 
 def night_scores(scored: CrossValidation) -> tuple[dict[str, float], pd.DataFrame]:
+    """The scores of the estimated AHI in each group of nights, as metrics and as a table."""
     metrics: dict[str, float] = {}
     rows = []
     for group in groups(scored.nights):
-        if (nights := with_ahi(scored, group)).empty:
+        nights = with_ahi(scored, group)
+        if nights.empty:
             continue
-        ahi, estimate = nights["ahi"].to_numpy(), nights[group.kind].to_numpy()
-        scored_class, our_class = severity(ahi), severity(estimate)
-        # Each measure is the mean of a value for each night.
-        values = {
-            "ahi_error": np.abs(estimate - ahi),
-            "screening_accuracy": (scored_class >= 1) == (our_class >= 1),
-            "screening_15_accuracy": (scored_class >= 2) == (our_class >= 2),
-            "severity_accuracy": scored_class == our_class,
+        ahi, estimated_ahi = nights["ahi"].to_numpy(), nights[group.kind].to_numpy()
+        estimates = {
+            name: scores.bootstrap_mean(values, nights["subject"], scored.seed)
+            for name, values in _scores_of_each_night(ahi, estimated_ahi).items()
         }
-        found = {
-            name: scores.bootstrap_mean(per_night, nights["subject"], scored.seed) for name, per_night in values.items()
-        }
-        shares = np.bincount(scored_class, minlength=len(SEVERITIES)) / ahi.size
-        baselines = {
-            "ahi_error": float(np.abs(ahi - np.median(ahi)).mean()),
-            "screening_accuracy": max(shares[:1].sum(), shares[1:].sum()),
-            "screening_15_accuracy": max(shares[:2].sum(), shares[2:].sum()),
-            "severity_accuracy": shares.max(),
-        }
-        bias = {"ahi_bias": limits_of_agreement(ahi, estimate)[0]}
+        baselines = _constant_baselines(ahi)
+        bias, _, _ = limits_of_agreement(ahi, estimated_ahi)
         low, high = nights[f"{group.kind}_low"], nights[f"{group.kind}_high"]
-        bias["ahi_interval_coverage"] = nights["ahi"].between(low, high)[low.notna()].mean()
-        metrics |= _named(group, found, {f"{name}_baseline": baseline for name, baseline in baselines.items()} | bias)
-        row = {"AHI error (1/h)": f"{found['ahi_error'].text('.1f')} [{baselines['ahi_error']:.1f}]"}
-        for name, title in zip(list(values)[1:], ("AHI ≥ 5", "AHI ≥ 15", "Severity class"), strict=True):
-            row[f"{title}: accuracy"] = f"{found[name].text('.1%')} [{baselines[name]:.1%}]"
-        rows.append(
-            group.heading | row | {"In the interval from its own cohorts (%)": 100 * bias["ahi_interval_coverage"]}
-        )
+        coverage = nights["ahi"].between(low, high)[low.notna()].mean()
+        plain = {f"{name}_baseline": baseline for name, baseline in baselines.items()}
+        metrics |= _group_metrics(group, estimates, plain | {"ahi_bias": bias, "ahi_interval_coverage": coverage})
+
+        row = group.heading
+        row["AHI error (1/h)"] = f"{estimates['ahi_error'].text('.1f')} [{baselines['ahi_error']:.1f}]"
+        for name, title in _NIGHT_ACCURACIES.items():
+            row[f"{title}: accuracy"] = f"{estimates[name].text('.1%')} [{baselines[name]:.1%}]"
+        row["In the interval from its own cohorts (%)"] = 100 * coverage
+        rows.append(row)
     return metrics, pd.DataFrame(rows)
 
 
-def _named(group: Group, estimates: dict[str, scores.Estimate], plain: dict[str, float]) -> dict[str, float]:
-    named = {
-        key: value for name, estimate in estimates.items() for key, value in estimate.metrics(name).items()
-    } | plain
-    return {group.prefix + name: float(value) for name, value in named.items()}
+def _scores_of_each_night(ahi: np.ndarray, estimated_ahi: np.ndarray) -> dict[str, np.ndarray]:
+    """For each metric, the values whose mean it is. Severity class 1 begins at an AHI of 5, and class 2 at 15."""
+    scored_class, estimated_class = severity(ahi), severity(estimated_ahi)
+    return {
+        "ahi_error": np.abs(estimated_ahi - ahi),
+        "screening_accuracy": (scored_class >= 1) == (estimated_class >= 1),
+        "screening_15_accuracy": (scored_class >= 2) == (estimated_class >= 2),
+        "severity_accuracy": scored_class == estimated_class,
+    }
+
+
+def _constant_baselines(ahi: np.ndarray) -> dict[str, float]:
+    """For each metric, the best score that a single answer for all nights can reach."""
+    shares = np.bincount(severity(ahi), minlength=len(SEVERITIES)) / ahi.size
+    return {
+        "ahi_error": float(np.abs(ahi - np.median(ahi)).mean()),
+        "screening_accuracy": max(shares[:1].sum(), shares[1:].sum()),
+        "screening_15_accuracy": max(shares[:2].sum(), shares[2:].sum()),
+        "severity_accuracy": shares.max(),
+    }
+
+
+def _group_metrics(group: Group, estimates: dict[str, scores.Estimate], plain: dict[str, float]) -> dict[str, float]:
+    """The estimates with their intervals, and the values that have none, under the group's prefix."""
+    metrics: dict[str, float] = {}
+    for name, estimate in estimates.items():
+        metrics |= estimate.metrics(name)
+    return {group.prefix + name: float(value) for name, value in (metrics | plain).items()}
 
 
 def night_table(scored: CrossValidation) -> pd.DataFrame:
@@ -98,7 +128,7 @@ def night_table(scored: CrossValidation) -> pd.DataFrame:
 
 
 def summary(scored: CrossValidation, metrics: Mapping[str, float]) -> str:
-    def nights(prefix: str) -> str:
+    def ahi_text(prefix: str) -> str:
         return (
             f"the estimated AHI is off by {metrics[prefix + 'ahi_error']:.1f} an hour on average, and "
             f"{metrics[prefix + 'screening_accuracy']:.1%} of nights fall on the right side of an AHI of 5"
@@ -114,13 +144,13 @@ def summary(scored: CrossValidation, metrics: Mapping[str, float]) -> str:
         f"prediction. The detector that is kept learnt from {scored.nights_learnt_from:,} nights."
     ]
     if "ahi_error" in metrics:
-        paragraphs.append(f"In those subjects' labelled nights, {nights('')}.")
+        paragraphs.append(f"In those subjects' labelled nights, {ahi_text('')}.")
     if "ahi_only_ahi_error" in metrics:
         others = scored.nights[~labelled].dropna(subset=["ahi", HELD_OUT])
         paragraphs.append(
             f"Nights with an AHI but no minute labels ({len(others)}) were not learnt from. By detectors that never "
-            f"saw the subject, {nights('ahi_only_')}. By the registered one, which knows the subjects of "
-            f"{others['seen'].sum()} of them, {nights('ahi_only_registered_')}."
+            f"saw the subject, {ahi_text('ahi_only_')}. By the registered one, which knows the subjects of "
+            f"{others['seen'].sum()} of them, {ahi_text('ahi_only_registered_')}."
         )
     return "\n\n".join(paragraphs)
 

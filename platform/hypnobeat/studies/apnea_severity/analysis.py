@@ -20,33 +20,38 @@ _AS_PUBLISHED, _HELD_OUT, _WITH_BORDERLINE = "the paper's", "held-out subjects",
 
 def run(data: CohortData, settings: ApneaSeveritySettings) -> Result:
     rows = [data.stored(night, [feature_set(settings)])[0] for night in data.nights.index]
-    every = data.nights[["subject", "ahi"]].assign(**{name: [row[name] for row in rows] for name in paper.INDICES})
-    borderline = data.nights["apnea_minutes"].between(*paper.BORDERLINE_MINUTES) & settings.exclude_borderline
-    excluded = dict.fromkeys(every.index[borderline], "it is borderline, with 5 to 99 apnea minutes")
+    values = {name: [row[name] for row in rows] for name in paper.INDICES}
+    all_nights = data.nights[["subject", "ahi"]].assign(**values)
+    borderline = []
+    if settings.exclude_borderline:
+        borderline = list(all_nights.index[data.nights["apnea_minutes"].between(*paper.BORDERLINE_MINUTES)])
+    excluded = dict.fromkeys(borderline, "it is borderline, with 5 to 99 apnea minutes")
     too_few = f"fewer than {MIN_SEGMENTS} of its segments have enough beats that vary"
-    excluded |= dict.fromkeys(every.index[every["vd_fapen"].isna()], too_few)
-    nights = every.drop(index=list(excluded))
+    excluded |= dict.fromkeys(all_nights.index[all_nights["vd_fapen"].isna()], too_few)
+    nights = all_nights.drop(index=list(excluded))
     needed = "with an AHI and half an hour of usable beats, not counting borderline nights"
-    data.select(every.index.isin(nights.index)).require_subjects(MIN_SUBJECTS, "apnea-severity", needed)
+    data.select(all_nights.index.isin(nights.index)).require_subjects(MIN_SUBJECTS, "apnea-severity", needed)
 
-    def indices_along(name: str) -> list[Index]:
-        values = np.array(read_series([(rows[night], name) for night in nights.index]))
-        return [Index.of(nights, column) for column in values.T]
+    def indices_in_series(name: str) -> list[Index]:
+        """An index for each position of a stored series, such as one for each block size."""
+        by_night = np.array(read_series([(rows[night], name) for night in nights.index]))
+        return [Index.of(nights, column) for column in by_night.T]
 
     indices = {name: Index.of(nights, nights[name]) for name in paper.INDICES}
     correlations = {name: index.correlation(settings.seed) for name, index in indices.items()}
     screenings = {
         name: {
-            procedure: indices[name].screening(procedure == _HELD_OUT, settings.seed)
-            for procedure in (_AS_PUBLISHED, _HELD_OUT)
+            _AS_PUBLISHED: indices[name].screening(held_out=False, seed=settings.seed),
+            _HELD_OUT: indices[name].screening(held_out=True, seed=settings.seed),
         }
         for name in paper.TABLE_2
     }
-    if borderline.any():
-        screenings["vd_fapen"][_WITH_BORDERLINE] = Index.of(every, every["vd_fapen"]).screening(True, settings.seed)
-    by_block = indices_along("vd_fapen_by_block")
+    if borderline:
+        with_borderline = Index.of(all_nights, all_nights["vd_fapen"])
+        screenings["vd_fapen"][_WITH_BORDERLINE] = with_borderline.screening(held_out=True, seed=settings.seed)
+    by_block = indices_in_series("vd_fapen_by_block")
     blocks = report.block_sweep(by_block)
-    choices = report.sensitivity_table(indices_along("vd_fapen_by_choice"), settings.interpretation)
+    choices = report.sensitivity_table(indices_in_series("vd_fapen_by_choice"), settings.interpretation)
     swept = mix.sweep(settings.interpretation, settings.mix_repeats, settings.seed)
 
     metrics = _metrics(indices["vd_fapen"], correlations["vd_fapen"], screenings["vd_fapen"], choices)
@@ -123,10 +128,9 @@ def _variant_metrics(row: Mapping) -> dict[str, float]:
 def _metrics(
     index: Index, r: scores.Estimate, screenings: Mapping[str, scores.Agreement | None], choices: pd.DataFrame
 ) -> dict[str, float]:
-    metrics = r.metrics("ahi_r") | {
-        "anova_p": index.anova()[0],
-        "ahi_r_median_of_choices": choices["r with AHI"].median(),
-    }
+    metrics = r.metrics("ahi_r")
+    metrics["anova_p"], _ = index.anova()
+    metrics["ahi_r_median_of_choices"] = choices["r with AHI"].median()
     metrics["majority_accuracy"] = max(index.ill.mean(), 1 - index.ill.mean())
     for name, mean in zip(("normal", "mild_moderate", "severe"), index.groups()["mean"], strict=True):
         metrics[f"vd_fapen_{name}"] = mean

@@ -1,7 +1,7 @@
 """Li 2020's indices of a night: means over its first 5-minute segments."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable
 from functools import cache
 from itertools import product
 from typing import Any, Literal
@@ -81,21 +81,23 @@ class SeverityIndices(FeatureSet):
         @cache
         def variance_entropy(interpretation: Interpretation, block: int) -> float:
             if interpretation.exponent == 1 and interpretation.scaling == "standardised":
+                # With an exponent of 1 the two scalings give the same width, so one cached value serves both.
                 return variance_entropy(interpretation.model_copy(update={"scaling": "sd"}), block)
             choices = interpretation.model_dump(exclude={"series"})
-            return _mean(lambda x: vd_fapen(x, block=block, **choices), series[interpretation.series])
+            return _mean_over_segments(vd_fapen(x, block=block, **choices) for x in series[interpretation.series])
 
         from scipy.signal import periodogram  # It is slow to import, and every run imports this module.
 
         frequencies, power = periodogram(np.array(series["2hz"]), _HZ, scaling="spectrum")
         lf, hf, _ = np.add.reduceat(power, np.searchsorted(frequencies, _BAND_EDGES_HZ), axis=1).T
+        # Rounding leaves a trace of power in a constant series, and ratios of traces mean nothing.
+        has_power = hf > 1e-12
         return {
             "n_segments": lf.size,
             "mean_lf": lf.mean(),
             "mean_hf": hf.mean(),
-            # Rounding leaves a trace of power in a constant series, and ratios of traces mean nothing.
-            "mean_lf_hf": _mean(lambda powers: powers[0] / powers[1], list(np.column_stack([lf, hf])[hf > 1e-12])),
-            "fapen": _mean(fapen, series["2hz"]),
+            "mean_lf_hf": _mean_over_segments(lf[has_power] / hf[has_power]),
+            "fapen": _mean_over_segments(fapen(x) for x in series["2hz"]),
             "vd_fapen": variance_entropy(self.interpretation, 5),
             "vd_fapen_by_block": [variance_entropy(self.interpretation, block) for block in BLOCKS],
             "vd_fapen_by_choice": [variance_entropy(choice, 5) for choice in INTERPRETATIONS],
@@ -120,6 +122,7 @@ class SeverityIndices(FeatureSet):
         }
 
 
-def _mean(index: Callable[[np.ndarray], float], segments: Sequence[np.ndarray]) -> float:
-    values = [value for value in map(index, segments) if not math.isnan(value)]
-    return float(np.mean(values)) if len(values) >= MIN_SEGMENTS else np.nan
+def _mean_over_segments(values: Iterable[float]) -> float:
+    """The mean of the values that are not NaN, if enough segments have one."""
+    known = [value for value in values if not math.isnan(value)]
+    return float(np.mean(known)) if len(known) >= MIN_SEGMENTS else np.nan

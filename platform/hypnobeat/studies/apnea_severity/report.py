@@ -91,22 +91,24 @@ def summary(index: Index, metrics: Mapping[str, float], choices: pd.DataFrame) -
     if "screening_accuracy" not in metrics:
         screening = "Screening cannot be tested, since it needs nights on both sides of an AHI of 5."
     else:
-        held_out = "screening_accuracy_held_out"
+        if "screening_accuracy_held_out" in metrics:
+            held_out = f"is right in {text('screening_accuracy_held_out', '.1%')}"
+        else:
+            held_out = "needs two subjects in each class"
         screening = (
             f"Screening is right in {text('screening_accuracy', '.1%')} of nights by the paper's procedure, where the "
             f"paper found {paper.SCREENING_ACCURACY:.0%} and the majority class scores "
-            f"{metrics['majority_accuracy']:.1%}. On held-out subjects it "
-            + (f"is right in {text(held_out, '.1%')}." if held_out in metrics else "needs two subjects in each class.")
+            f"{metrics['majority_accuracy']:.1%}. On held-out subjects it {held_out}."
         )
-    r = choices["r with AHI"]
-    return (
+    paragraph = (
         f"In {index.values.size} nights, VD_fApEn {trend}. Its means are {listed}; the paper found "
         f"{', '.join(f'{mean:.2f}' for mean in paper.VD_FAPEN_MEANS)} on the Apnea-ECG Database. Its correlation with "
         f"the AHI is {text('ahi_r', '.2f')}, against the published {paper.AHI_R['vd_fapen']:.2f}. {screening}"
-        + (
-            f"\n\nThe paper leaves parts of the index unstated. Over {len(choices)} interpretations, r runs from "
-            f"{r.min():.2f} to {r.max():.2f}, with a median of {r.median():.2f}."
-            if r.notna().any()
-            else ""
-        )
+    )
+    r = choices["r with AHI"]
+    if r.isna().all():
+        return paragraph
+    return (
+        f"{paragraph}\n\nThe paper leaves parts of the index unstated. Over {len(choices)} interpretations, r runs "
+        f"from {r.min():.2f} to {r.max():.2f}, with a median of {r.median():.2f}."
     )

@@ -62,17 +62,20 @@ class Index:
     def anova(self) -> tuple[float, list[float]]:
         """The one-way ANOVA's p, and the least significant difference test's p for each of `PAIRS`."""
         count, mean = self.groups()[["count", "mean"]].to_numpy().T
-        present = np.count_nonzero(count)
-        freedom, residual = self.values.size - present, ((self.values - mean[self.group]) ** 2).sum()
-        if present < 2 or residual == 0:
+        groups_present = np.count_nonzero(count)
+        freedom = self.values.size - groups_present
+        residual_squares = ((self.values - mean[self.group]) ** 2).sum()
+        if groups_present < 2 or residual_squares == 0:
             return np.nan, [np.nan] * len(PAIRS)
         overall = stats.f_oneway(*(self.values[self.group == group] for group in np.flatnonzero(count))).pvalue
-        variance = residual / freedom / np.where(count > 0, count, np.nan)
-        t = [abs(mean[a] - mean[b]) / np.sqrt(variance[a] + variance[b]) for a, b in PAIRS]
+        variance_of_mean = residual_squares / freedom / np.where(count > 0, count, np.nan)
+        t = [abs(mean[a] - mean[b]) / np.sqrt(variance_of_mean[a] + variance_of_mean[b]) for a, b in PAIRS]
         return float(overall), (2 * stats.t.sf(t, freedom)).tolist()
 
     def separated(self) -> list[bool]:
-        return [p < ALPHA for p in self.anova()[1]]
+        """For each of `PAIRS`, whether its two groups differ significantly."""
+        _, pair_p_values = self.anova()
+        return [p < ALPHA for p in pair_p_values]
 
     @property
     def r(self) -> float:
@@ -84,14 +87,18 @@ class Index:
         return scores.bootstrap(lambda rows: pearson(self.values[rows], self.ahi[rows]), self.subjects, seed)
 
     def screen(self, held_out: bool) -> np.ndarray:
-        """Fitted on the very nights that it classifies, as in the paper, or without each subject in turn."""
+        """Each night's class by Fisher's discriminant: 1 for apnea, 0 for normal, and -1 if it cannot be fitted.
+
+        The paper fits it on the very nights that it classifies. `held_out` leaves out each subject in turn.
+        """
         ill = self.ill
         if not held_out:
             return fisher_screen(self.values, ill, self.values)
-        # Each class's sum and count, less those of the night's own subject.
-        classes = np.column_stack([~ill, ill])
-        parts = pd.DataFrame(np.hstack([classes * self.values[:, None], classes]))
-        sums, counts = np.hsplit((parts.sum() - parts.groupby(self.subjects).transform("sum")).to_numpy(), 2)
+        # For each night, the two classes' means come from their totals less the part of the night's own subject.
+        in_class = np.column_stack([~ill, ill])
+        contributions = pd.DataFrame(np.hstack([in_class * self.values[:, None], in_class]))
+        of_other_subjects = contributions.sum() - contributions.groupby(self.subjects).transform("sum")
+        sums, counts = np.hsplit(of_other_subjects.to_numpy(), 2)
         # Scoring only the subjects that leave both classes behind would drop a whole class.
         if not counts.all():
             return np.full(ill.size, -1)

@@ -21,8 +21,9 @@ def _similarity(
     values = np.empty((length, count))
     for p in range(count):
         baseline = 0.0
-        for k in range(length if centred else 0):
-            baseline += x[p + k * delay] / length
+        if centred:
+            for k in range(length):
+                baseline += x[p + k * delay] / length
         for k in range(length):
             values[k, p] = x[p + k * delay] - baseline
     unused, distance = np.empty(count), np.empty(count)
@@ -30,8 +31,9 @@ def _similarity(
     for j in range(1, count):
         pattern_distances(values, 0, j, unused, distance)
         # The shared membership is 2 ** -(ratio ** 2), so an exponent of 1 needs the distance's root.
-        for i in range(j if exponent == 1 else 0):
-            distance[i] = np.sqrt(distance[i])
+        if exponent == 1:
+            for i in range(j):
+                distance[i] = np.sqrt(distance[i])
         total += total_membership(distance[:j], 1 / np.sqrt(width * np.log(2)))
     return total
 
@@ -68,7 +70,7 @@ def fapen(x: np.ndarray, r: float = 0.25) -> float:
     """The fApEn of the standardised series, with each pattern's mean removed and membership exp(-d² / r)."""
     if x.size - PATTERN_LENGTH < MIN_PATTERNS or not _varies(x):
         return np.nan
-    return _fuzzy(x / x.std(), 1, 2, r, True)
+    return _fuzzy(x / x.std(), delay=1, exponent=2, width=r, centred=True)
 
 
 @kernel

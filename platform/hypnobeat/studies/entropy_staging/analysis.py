@@ -22,18 +22,20 @@ from hypnobeat.studies.entropy_staging.validation import (
 
 def run(data: CohortData, settings: EntropyStagingSettings) -> Result:
     subjects = data.nights["subject"].to_numpy()
-    labelled = {length: labelled_windows(data, settings, length) for length in (270, 300)}
-    windows, means = ({length: parts[part] for length, parts in labelled.items()} for part in range(2))
+    windows, means = {}, {}
+    for length in (270, 300):
+        windows[length], means[length] = labelled_windows(data, settings, length)
     verdicts, pairs = compare_with_paper(means)
     cells = cross_validate(data, windows, settings)
     if HEADLINE not in cells:
         raise MissingLabelsError("entropy-staging needs more subjects whose staged epochs have enough beats.")
-    final = fit(training_job(windows[270], subjects, np.zeros(subjects.size, bool), HEADLINE, settings))
+    no_test_nights = np.zeros(subjects.size, bool)
+    final = fit(training_job(windows[270], subjects, no_test_nights, HEADLINE, settings))
 
     reproduced = int((verdicts["Verdict"] == "reproduces").sum())
     metrics = {"trends_reproduced": float(reproduced), "trends_published": float(len(verdicts))}
     for classes in (3, 4, 5):
-        metrics |= _metrics(cells[270, classes, True], f"_{classes}")
+        metrics |= _metrics(cells[Setting(270, classes, with_entropies=True)], f"_{classes}")
     return Result(
         summary=report.summary(cells, verdicts, len(windows[270]), int(data.nights["n_staged"].sum())),
         metrics=metrics,

@@ -12,7 +12,8 @@ from hypnobeat.studies.entropy_staging.validation import HEADLINE, Cell, Setting
 
 
 def summary(cells: dict[Setting, Cell], verdicts: pd.DataFrame, windows: int, staged: int) -> str:
-    headline, linear = cells[HEADLINE], cells[270, 4, False]
+    headline = cells[HEADLINE]
+    linear = cells[HEADLINE._replace(with_entropies=False)]
     _, _, published, published_sd = paper.TABLE_1[HEADLINE]
     kappa = headline.by_fold["kappa"]
     folds = f"over {len(kappa)} folds" if len(kappa) > 1 else "in a fixed fifth of them"

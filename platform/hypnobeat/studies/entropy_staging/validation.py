@@ -5,6 +5,7 @@ import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from hypnobeat.evaluation import scores
 from hypnobeat.evaluation.folds import held_back, validation_folds
 from hypnobeat.evaluation.scores import p_text
 from hypnobeat.features.window_features import ENTROPIES, LINEAR
-from hypnobeat.models.entropy_staging.training import Fit, fit
+from hypnobeat.models.entropy_staging.training import Fit, Fitted, fit
 from hypnobeat.results.data import CohortData, with_arguments
 from hypnobeat.schema import Stage
 from hypnobeat.sleep.stages import CLASS_NAMES, stage_classes
@@ -24,9 +25,17 @@ from hypnobeat.store.rows import StoredRecord
 from hypnobeat.studies.entropy_staging import published as paper
 from hypnobeat.studies.entropy_staging.settings import EntropyStagingSettings, feature_set
 
-Setting = tuple[int, int, bool]
-"""Window length, number of classes, and whether the entropies are among the features."""
-HEADLINE = (270, 4, True)
+
+class Setting(NamedTuple):
+    """A row of the paper's Table 1."""
+
+    length: int
+    """The length of the windows, in seconds."""
+    classes: int
+    with_entropies: bool
+
+
+HEADLINE = Setting(length=270, classes=4, with_entropies=True)
 STAGES = CLASS_NAMES[5]
 ALPHA = 0.05
 
@@ -54,15 +63,23 @@ def training_job(
     settings: EntropyStagingSettings,
     fold: int = 0,
 ) -> Fit:
-    """`test` marks nights. Validation subjects are drawn from the others."""
-    _, classes, with_entropies = setting
+    """The classifier to train for one setting. `test` marks nights, and validation subjects are drawn from the rest."""
+    seed = settings.seed + fold
     night = windows["night"].to_numpy()
-    others = np.unique(night[~test[night]])
-    count = max(settings.validation_subjects, len(set(subjects[others])) // 8)
-    validation = np.isin(night, others[held_back(subjects[others], count, settings.seed + fold)])
-    x, y = windows[feature_names(with_entropies)].to_numpy(), stage_classes(windows["stage"], classes)
-    trials, power = settings.tuning_trials, settings.class_weight_power
-    return Fit(x, y, classes, validation, test[night], trials, power, settings.seed + fold, with_shap=with_entropies)
+    other_nights = np.unique(night[~test[night]])
+    validation_subjects = max(settings.validation_subjects, len(set(subjects[other_nights])) // 8)
+    validation_nights = other_nights[held_back(subjects[other_nights], validation_subjects, seed)]
+    return Fit(
+        x=windows[feature_names(setting.with_entropies)].to_numpy(),
+        y=stage_classes(windows["stage"], setting.classes),
+        classes=setting.classes,
+        validation=np.isin(night, validation_nights),
+        test=test[night],
+        trials=settings.tuning_trials,
+        weight_power=settings.class_weight_power,
+        seed=seed,
+        with_shap=setting.with_entropies,
+    )
 
 
 def cross_validate(
@@ -74,40 +91,44 @@ def cross_validate(
     # A setting is left out if some fold would lack a training subject and a validation subject.
     grid = [
         setting
-        for setting in paper.TABLE_1
-        if all(_subjects_in(windows[setting[0]], subjects, fold_of_night != fold) >= 2 for fold in folds)
+        for setting in map(Setting._make, paper.TABLE_1)
+        if all(_subjects_with_windows(windows[setting.length], subjects, fold_of_night != fold) >= 2 for fold in folds)
     ]
     jobs = {
-        (setting, fold): training_job(windows[setting[0]], subjects, fold_of_night == fold, setting, settings, fold)
+        (setting, fold): training_job(windows[setting.length], subjects, fold_of_night == fold, setting, settings, fold)
         for setting in grid
         for fold in folds
     }
     fitted = dict(zip(jobs, data.cluster.map_all(fit, list(jobs.values()), "Tuning classifiers"), strict=True))
 
     cells = {}
+    is_tested = fold_of_night >= 0
     for setting in grid:
-        length, classes, with_entropies = setting
         truth = jobs[setting, 0].y
         predicted = np.full(truth.size, -1)
         for fold in folds:
             predicted[jobs[setting, fold].test] = fitted[setting, fold].predicted
-        agreement = scores.Agreement.of(truth, predicted, windows[length]["night"], subjects, classes, settings.seed)
+        night = windows[setting.length]["night"]
+        agreement = scores.Agreement.of(truth, predicted, night, subjects, setting.classes, settings.seed)
         counts = [agreement.by_night[fold_of_night == fold].sum(axis=0) for fold in folds]
-        by_fold = pd.DataFrame({"accuracy": map(scores.accuracy, counts), "kappa": map(scores.kappa, counts)})
-        shap = None
-        if with_entropies:
-            mean = np.nanmean([fitted[setting, fold].shap for fold in folds], axis=0)
-            shap = pd.DataFrame(mean.T, index=feature_names(with_entropies))
-        tested = replace(
-            agreement, by_night=agreement.by_night[fold_of_night >= 0], subjects=subjects[fold_of_night >= 0]
+        cells[setting] = Cell(
+            agreement=replace(agreement, by_night=agreement.by_night[is_tested], subjects=subjects[is_tested]),
+            by_fold=pd.DataFrame({"accuracy": map(scores.accuracy, counts), "kappa": map(scores.kappa, counts)}),
+            shap=_mean_shap([fitted[setting, fold] for fold in folds]) if setting.with_entropies else None,
         )
-        cells[setting] = Cell(tested, by_fold, shap)
     return cells
 
 
-def _subjects_in(windows: pd.DataFrame, subjects: np.ndarray, nights: np.ndarray) -> int:
-    present = windows["night"].unique()
-    return len(set(subjects[present[nights[present]]]))
+def _mean_shap(by_fold: list[Fitted]) -> pd.DataFrame:
+    """The mean over the folds, with a row for each feature and a column for each class."""
+    mean = np.nanmean([fitted.shap for fitted in by_fold], axis=0)
+    return pd.DataFrame(mean.T, index=feature_names(with_entropies=True))
+
+
+def _subjects_with_windows(windows: pd.DataFrame, subjects: np.ndarray, is_chosen: np.ndarray) -> int:
+    """How many subjects have a window in the chosen nights."""
+    nights = windows["night"].unique()
+    return len(set(subjects[nights[is_chosen[nights]]]))
 
 
 def window_labels(stage: np.ndarray, length: int) -> np.ndarray:
@@ -115,6 +136,7 @@ def window_labels(stage: np.ndarray, length: int) -> np.ndarray:
     if length == 270:
         return stage
     tens = sliding_window_view(np.pad(stage, (4, 5), constant_values=Stage.UNSCORED), 10)
+    # A stage that nine of the ten epochs share must be their median.
     median = np.sort(tens, axis=1)[:, 5]
     return np.where((tens == median[:, None]).sum(axis=1) >= 9, median, Stage.UNSCORED)
 
@@ -126,35 +148,51 @@ def labelled_windows(
     share = settings.max_windows / data.nights["n_staged"].sum()
     work = [(n, record, *data.stored(n, [feature_set(settings, length)])) for n, record in enumerate(data.records)]
     reduce = partial(with_arguments, partial(_reduced_night, length, share, settings.seed))
-    x, stage, sums, counts = zip(*data.cluster.map_all(reduce, work, "Sampling windows"), strict=True)
-    night = np.repeat(np.arange(len(work)), [own.size for own in stage])
-    windows = pd.DataFrame(np.concatenate(x), columns=feature_names(True)).assign(
-        night=night, stage=np.concatenate(stage)
-    )
+    nights = data.cluster.map_all(reduce, work, "Sampling windows")
+
+    windows = pd.DataFrame(np.concatenate([night.x for night in nights]), columns=feature_names(with_entropies=True))
+    windows["night"] = np.repeat(np.arange(len(nights)), [night.stage.size for night in nights])
+    windows["stage"] = np.concatenate([night.stage for night in nights])
+
     keys = pd.MultiIndex.from_product([data.nights["subject"], range(len(STAGES))], names=["subject", "stage"])
-    total, count = (
-        pd.DataFrame(np.concatenate(part), keys, ENTROPIES).groupby(keys.names).sum() for part in (sums, counts)
-    )
-    return windows, (total / count).dropna(how="all").reset_index()
+    sums = pd.DataFrame(np.concatenate([night.entropy_sums for night in nights]), keys, ENTROPIES)
+    counts = pd.DataFrame(np.concatenate([night.entropy_counts for night in nights]), keys, ENTROPIES)
+    means = sums.groupby(keys.names).sum() / counts.groupby(keys.names).sum()
+    return windows, means.dropna(how="all").reset_index()
+
+
+class _ReducedNight(NamedTuple):
+    """A sample of a night's windows with their stages, and by stage the sums and counts of all its entropies."""
+
+    x: np.ndarray
+    stage: np.ndarray
+    entropy_sums: np.ndarray
+    entropy_counts: np.ndarray
 
 
 def _reduced_night(
     length: int, share: float, seed: int, number: int, night: StoredRecord, features: StoredRecord
-) -> tuple[np.ndarray, ...]:
-    """That share of its windows with their stages, and each stage's sums and counts of the entropies."""
-    values, stage = features.read(feature_names(True)), window_labels(night["stage"], length)
+) -> _ReducedNight:
+    values = features.read(feature_names(with_entropies=True))
+    stage = window_labels(night["stage"], length)
     rows = np.flatnonzero((stage >= 0) & np.isfinite(values["mrr"]))
-    x, of_stage = np.column_stack(list(values.values()))[rows], np.eye(len(STAGES))[stage[rows]].T
-    kept = np.sort(np.random.default_rng([seed, number]).permutation(rows.size)[: math.ceil(share * rows.size)])
+    x = np.column_stack(list(values.values()))[rows]
+    sampled = np.sort(np.random.default_rng([seed, number]).permutation(rows.size)[: math.ceil(share * rows.size)])
     entropies = x[:, : len(ENTROPIES)]
-    return x[kept], stage[rows[kept]], of_stage @ np.nan_to_num(entropies), of_stage @ np.isfinite(entropies)
+    is_of_stage = np.eye(len(STAGES))[stage[rows]].T
+    return _ReducedNight(
+        x=x[sampled],
+        stage=stage[rows[sampled]],
+        entropy_sums=is_of_stage @ np.nan_to_num(entropies),
+        entropy_counts=is_of_stage @ np.isfinite(entropies),
+    )
 
 
 def contrasts(means: pd.DataFrame, entropy: str) -> dict[tuple[str, str], tuple[float, float]]:
     """First stage minus second, and its p, with the stage fixed and a random intercept for each subject."""
     means = means.dropna(subset=entropy)
     design = pd.get_dummies(means["stage"], dtype=float)
-    # Residual degrees of freedom, as in the Matlab function that the paper used.
+    # The tests use the residual degrees of freedom, as does the Matlab function that the paper used.
     freedom = len(means) - design.shape[1]
     if freedom < 2 or means["subject"].nunique() < 2:
         return {}
@@ -174,7 +212,8 @@ def contrasts(means: pd.DataFrame, entropy: str) -> dict[tuple[str, str], tuple[
         error = np.sqrt(covariance[a, a] + covariance[b, b] - 2 * covariance[a, b])
         p = 2 * stats.t.sf(abs(difference / error), freedom)
         first, second = STAGES[design.columns[a]], STAGES[design.columns[b]]
-        found[first, second], found[second, first] = (difference, p), (-difference, p)
+        found[first, second] = (difference, p)
+        found[second, first] = (-difference, p)
     return found
 
 
@@ -185,9 +224,14 @@ def compare_with_paper(means: dict[int, pd.DataFrame]) -> tuple[pd.DataFrame, pd
         for entropy, name in paper.ENTROPY_NAMES.items():
             found = contrasts(of_length, entropy)
             row = {"Window (s)": length, "Entropy": name}
-            p_values = {f"{a}–{b}": p_text(found.get((a, b), (np.nan, np.nan))[1]) for a, b in combinations(STAGES, 2)}
+            p_values = {}
+            for first, second in combinations(STAGES, 2):
+                _, p = found.get((first, second), (np.nan, np.nan))
+                p_values[f"{first}–{second}"] = p_text(p)
             pairs.append(row | p_values)
-            for _, higher, lower in (trend for trend in paper.TRENDS[length] if trend[0] == entropy):
+            for trend_entropy, higher, lower in paper.TRENDS[length]:
+                if trend_entropy != entropy:
+                    continue
                 difference, p = found.get((higher, lower), (np.nan, np.nan))
                 ours = {"Our difference": difference, "p": p_text(p), "Verdict": _verdict(difference, p)}
                 trends.append(row | {"Published": f"{higher} > {lower}"} | ours)

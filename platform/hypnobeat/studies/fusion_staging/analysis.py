@@ -38,16 +38,15 @@ def run(data: CohortData, settings: FusionStagingSettings) -> Result:
     (search,) = data.cluster.map_all(partial(validation.search, settings), [sample], "Searching features")
     ((moments, tests),) = data.cluster.map_all(by_stage.feature_tests, [sample], "Testing features")
     example = max(sample, key=lambda night: night.record["n_staged"])
+    variants = []
+    for step in STEPS:
+        step_metrics = {name: score(agreements[step].pooled) for name, score in _STEP_SCORES.items()}
+        variants.append(Variant(step, {"step": step}, step_metrics))
     return Result(
         summary=f"{report.summary(agreements, search, settings)}\n\n{report.basis(tests, len(sample), len(nights))}",
         metrics=agreements[WHOLE].metrics("_4"),
         exhibits=report.exhibits(agreements, stager, search, example, settings) + report.by_stage(moments, tests),
-        variants=[
-            Variant(
-                step, {"step": step}, {name: score(agreements[step].pooled) for name, score in _STEP_SCORES.items()}
-            )
-            for step in STEPS
-        ],
+        variants=variants,
         model=stager,
         weaknesses=[
             "It is a reproduction of the paper, not a stager for use.",

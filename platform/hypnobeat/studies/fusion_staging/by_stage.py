@@ -16,6 +16,8 @@ from hypnobeat.studies.fusion_staging.validation import StoredNight
 PAPERS_P = 0.001
 BY_SUBJECT = "Stages set apart by subject"
 _MIN_SUBJECTS = 6
+# This is 0.05 with Bonferroni's correction for the six pairs of stages.
+_BY_SUBJECT_P = 0.05 / 6
 
 
 def feature_tests(nights: Sequence[StoredNight]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -34,19 +36,23 @@ def tests_of(epochs: pd.DataFrame, feature: str) -> dict[str, object]:
     """The paper counts every epoch as independent. The last column counts every subject once."""
     groups = {stage: values for stage, values in epochs.groupby("stage")[feature] if len(values) > 1}
     varies = len(groups) > 1 and epochs[feature].nunique() > 1
-    pooled = {pair: stats.mannwhitneyu(*map(groups.get, pair)).pvalue for pair in combinations(groups, 2)}
     means = epochs.groupby(["subject", "stage"])[feature].mean().unstack()
-    differences = {(a, b): (means[a] - means[b]).replace(0, np.nan).dropna() for a, b in pooled}
-    paired = {pair: stats.wilcoxon(own).pvalue for pair, own in differences.items() if len(own) >= _MIN_SUBJECTS}
+    apart_by_epoch, apart_by_subject = set(), set()
+    for first, second in combinations(groups, 2):
+        if stats.mannwhitneyu(groups[first], groups[second]).pvalue < PAPERS_P:
+            apart_by_epoch.add((first, second))
+        differences = (means[first] - means[second]).replace(0, np.nan).dropna()
+        if len(differences) >= _MIN_SUBJECTS and stats.wilcoxon(differences).pvalue < _BY_SUBJECT_P:
+            apart_by_subject.add((first, second))
     return {
         "Feature": feature,
         "ANOVA p": p_text(stats.f_oneway(*groups.values()).pvalue if varies else np.nan),
-        "Pairs of stages apart, of 6": sum(p < PAPERS_P for p in pooled.values()),
-        "Stages set apart": _set_apart({pair for pair, p in pooled.items() if p < PAPERS_P}),
-        BY_SUBJECT: _set_apart({pair for pair, p in paired.items() if p < 0.05 / 6}),
+        "Pairs of stages apart, of 6": len(apart_by_epoch),
+        "Stages set apart": _set_apart(apart_by_epoch),
+        BY_SUBJECT: _set_apart(apart_by_subject),
     }
 
 
-def _set_apart(pairs: set[tuple[int, ...]]) -> str:
+def _set_apart(pairs: set[tuple[int, int]]) -> str:
     """The stages that differ from all three others."""
     return ", ".join(name for stage, name in enumerate(CLASS_NAMES[4]) if sum(stage in pair for pair in pairs) == 3)

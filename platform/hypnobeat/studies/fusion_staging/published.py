@@ -10,4 +10,6 @@ _PRINTED = {
     "CinC 2018": [[6388, 1795, 3970, 418], [1930, 5601, 5050, 277], [710, 1196, 23060, 902], [117, 63, 4589, 6013]],
     "SHHS1": [[8325, 2147, 5198, 395], [2388, 7210, 6092, 310], [985, 1334, 27869, 1021], [320, 173, 5412, 6497]],
 }
-CONFUSIONS = {name: np.array(counts).T[np.ix_([0, 2, 3, 1], [0, 2, 3, 1])] for name, counts in _PRINTED.items()}
+# Our matrices have a row for each scored class, in the order W, LIGHT, DEEP, REM.
+_OUR_ORDER = [0, 2, 3, 1]
+CONFUSIONS = {name: np.array(counts).T[np.ix_(_OUR_ORDER, _OUR_ORDER)] for name, counts in _PRINTED.items()}

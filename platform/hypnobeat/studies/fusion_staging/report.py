@@ -17,7 +17,7 @@ from hypnobeat.sleep.stages import CLASS_NAMES
 from hypnobeat.studies.fusion_staging import figures, published as paper
 from hypnobeat.studies.fusion_staging.by_stage import BY_SUBJECT, PAPERS_P
 from hypnobeat.studies.fusion_staging.settings import FusionStagingSettings
-from hypnobeat.studies.fusion_staging.validation import PAPERS_WINDOWS, STEPS, WHOLE, StoredNight
+from hypnobeat.studies.fusion_staging.validation import PAPERS_WINDOWS, STEPS, SVMS_ALONE, WHOLE, StoredNight
 
 _BEST_SHOWN = 5
 
@@ -70,19 +70,20 @@ def search_table(search: Search) -> pd.DataFrame:
 
 
 def summary(agreements: Mapping[str, scores.Agreement], search: Search, settings: FusionStagingSettings) -> str:
-    whole, alike = agreements[WHOLE], agreements[PAPERS_WINDOWS].estimate(scores.kappa)
+    whole = agreements[WHOLE]
+    comparable = agreements[PAPERS_WINDOWS].estimate(scores.kappa)
     published = paper.CONFUSIONS["SHHS1"]
-    verdict = "reaches that kappa" if alike.high >= scores.kappa(published) else "falls short of that kappa"
+    verdict = "reaches that kappa" if comparable.high >= scores.kappa(published) else "falls short of that kappa"
     return (
         f"On {whole.pooled.sum():,} epochs of held-out subjects, 4-class kappa is "
         f"{whole.estimate(scores.kappa).text()} and mean F1 {scores.macro_f1(whole.pooled):.2f}. Accuracy is "
         f"{scores.accuracy(whole.pooled):.1%}, where the majority class scores "
         f"{scores.majority_accuracy(whole.pooled):.1%}. The three SVMs alone reach a kappa of "
-        f"{agreements[STEPS[0]].estimate(scores.kappa).text()}.\n\n"
+        f"{agreements[SVMS_ALONE].estimate(scores.kappa).text()}.\n\n"
         f"The paper found an accuracy of {scores.accuracy(published):.1%} and a kappa of "
         f"{scores.kappa(published):.2f} in SHHS, on good sleepers without apnea"
         f"{'' if settings.select_nights else ', whereas no night here was left out for its sleep'}. On the windows "
-        f"that the paper would keep, ours is {alike.text()}, an interval that {verdict}. The search of feature "
+        f"that the paper would keep, ours is {comparable.text()}, an interval that {verdict}. The search of feature "
         f"combinations keeps {len(search.kept)} of the 23 window features, with "
         f"{len(set(search.kept) & set(KEPT))} of the paper's {len(KEPT)} among them."
     )

@@ -23,9 +23,12 @@ from hypnobeat.sleep.stages import CLASS_NAMES, LIGHT, W, stage_classes
 from hypnobeat.store.rows import StoredRecord
 from hypnobeat.studies.fusion_staging.settings import FusionStagingSettings
 
+SVMS_ALONE = "The SVMs alone"
+FUSED = "Fused with the recognisers"
+ADJUSTED = "With boundary adjustment"
 WHOLE = "The whole method"
 PAPERS_WINDOWS = "The whole method, on the paper's windows"
-STEPS = ("The SVMs alone", "Fused with the recognisers", "With boundary adjustment", WHOLE, PAPERS_WINDOWS)
+STEPS = (SVMS_ALONE, FUSED, ADJUSTED, WHOLE, PAPERS_WINDOWS)
 _WINDOW_EPOCHS = 9
 _LEADING_WAKE_EPOCHS = 10
 
@@ -64,24 +67,26 @@ def cross_validate(
     data: CohortData, folds: np.ndarray, settings: FusionStagingSettings
 ) -> tuple[dict[str, scores.Agreement], FusionStager]:
     """The agreement of each of `STEPS`, each recogniser and each SVM, and a stager trained on all folds."""
-    nights, numbers = stored_nights(data, settings), np.unique(folds[folds >= 0])
-    jobs = [
-        (
-            training_sample([nights[i] for i in np.flatnonzero(folds != fold)], settings),
-            [nights[i] for i in np.flatnonzero(folds == fold)],
-        )
-        # No night is in the fold after the last, so that job trains on all of them.
-        for fold in (*numbers, numbers[-1] + 1)
-    ]
-    results = data.cluster.map_all(partial(_train_and_score, settings), jobs, "Training stagers")
-    in_job_order = [counts for _, scored in results for counts in scored]
-    by_night = [in_job_order[i] for i in np.argsort(np.argsort(folds[folds >= 0], kind="stable"))]
+    nights = stored_nights(data, settings)
+    tested_by_fold = [np.flatnonzero(folds == fold) for fold in np.unique(folds[folds >= 0])]
+    jobs = []
+    for tested in tested_by_fold:
+        others = np.setdiff1d(np.arange(len(nights)), tested)
+        jobs.append((training_sample([nights[i] for i in others], settings), [nights[i] for i in tested]))
+    # The last job trains the stager that is kept, and tests no night.
+    jobs.append((training_sample(nights, settings), []))
+    *fold_results, (final, _) = data.cluster.map_all(partial(_train_and_score, settings), jobs, "Training stagers")
+
+    counts_of_night: dict[int, dict[str, np.ndarray]] = {}
+    for tested, (_, counts) in zip(tested_by_fold, fold_results, strict=True):
+        counts_of_night |= dict(zip(tested.tolist(), counts, strict=True))
+    by_night = [counts_of_night[night] for night in sorted(counts_of_night)]
     subjects = data.nights["subject"].to_numpy()[folds >= 0]
     agreements = {
         name: scores.Agreement(np.array([night_counts[name] for night_counts in by_night]), subjects, settings.seed)
         for name in by_night[0]
     }
-    return agreements, results[-1][0]
+    return agreements, final
 
 
 def _train_and_score(
@@ -93,23 +98,32 @@ def _train_and_score(
 
 
 def _confusions(stager: FusionStager, night: StoredNight, settings: FusionStagingSettings) -> dict[str, np.ndarray]:
-    epochs, truth = Epochs.of(night.features), training_labels(night.record, settings)
+    """One night's confusion matrix for each of `STEPS`, each recogniser and each SVM."""
+    epochs = Epochs.of(night.features)
+    truth = training_labels(night.record, settings)
     conditional = stager.conditional(epochs)
-    tags = {adjusted: tags_of(stager.recognisers, epochs, adjusted=adjusted) for adjusted in (False, True)}
-    steps = [joint(conditional).argmax(axis=1), *(fused(tagged, conditional) for tagged in tags.values())]
-    steps = [np.where(epochs.usable, labels, -1) for labels in steps]
-    steps.append(corrected(steps[-1]))
+    plain_tags = tags_of(stager.recognisers, epochs, adjusted=False)
+    adjusted_tags = tags_of(stager.recognisers, epochs, adjusted=True)
+
+    labels = {
+        SVMS_ALONE: np.where(epochs.usable, joint(conditional).argmax(axis=1), -1),
+        FUSED: np.where(epochs.usable, fused(plain_tags, conditional), -1),
+        ADJUSTED: np.where(epochs.usable, fused(adjusted_tags, conditional), -1),
+    }
+    labels[WHOLE] = corrected(labels[ADJUSTED])
     # So that every scored epoch counts, one with too few beats is given the commonest class of sleep.
-    steps = [np.where(labels >= 0, labels, LIGHT) for labels in steps]
-    steps.append(np.where(in_papers_windows(stager.truth(night.record)), steps[-1], -1))
-    counts = {name: scores.confusion(truth, labels, 4) for name, labels in zip(STEPS, steps, strict=True)}
+    labels = {step: np.where(of_step >= 0, of_step, LIGHT) for step, of_step in labels.items()}
+    labels[PAPERS_WINDOWS] = np.where(in_papers_windows(stager.truth(night.record)), labels[WHOLE], -1)
+    counts = {step: scores.confusion(truth, labels[step], 4) for step in STEPS}
 
     rows = epochs.usable & (truth >= 0)
-    for stage in range(4):
-        for adjusted in (False,) if stage == LIGHT else (False, True):
-            tagged = tags[adjusted][rows, stage]
-            name = f"{CLASS_NAMES[4][stage]} recogniser{', boundaries adjusted' * adjusted}"
-            counts[name] = scores.confusion(truth[rows] == stage, tagged, 2)
+    for stage, name in enumerate(CLASS_NAMES[4]):
+        is_stage = truth[rows] == stage
+        counts[f"{name} recogniser"] = scores.confusion(is_stage, plain_tags[rows, stage], 2)
+        # The recogniser of LIGHT has no boundary adjustment.
+        if stage != LIGHT:
+            adjusted_counts = scores.confusion(is_stage, adjusted_tags[rows, stage], 2)
+            counts[f"{name} recogniser, boundaries adjusted"] = adjusted_counts
     for column, (name, (true, false)) in enumerate(TASKS.items()):
         in_task = rows & np.isin(truth, true + false)
         counts[f"SVM, {name}"] = scores.confusion(np.isin(truth[in_task], true), conditional[in_task, column] > 0.5, 2)
@@ -133,8 +147,9 @@ def reason_to_reject(night: Values) -> str | None:
 def in_papers_windows(labels: np.ndarray) -> np.ndarray:
     """Marks the epochs that the paper would keep."""
     around = sliding_window_view(np.pad(labels, _WINDOW_EPOCHS // 2, constant_values=-1), _WINDOW_EPOCHS)
-    kinds = (around[:, :, None] == np.arange(4)).any(axis=1).sum(axis=1)
-    return (kinds <= 2) & (np.arange(labels.size) >= np.argmax(labels > W) - _LEADING_WAKE_EPOCHS)
+    stages_in_window = (around[:, :, None] == np.arange(4)).any(axis=1).sum(axis=1)
+    sleep_onset = np.argmax(labels > W)
+    return (stages_in_window <= 2) & (np.arange(labels.size) >= sleep_onset - _LEADING_WAKE_EPOCHS)
 
 
 def training_labels(night: Values, settings: FusionStagingSettings) -> np.ndarray:

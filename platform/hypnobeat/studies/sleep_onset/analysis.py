@@ -9,7 +9,7 @@ from hypnobeat.studies.sleep_onset import report
 from hypnobeat.studies.sleep_onset.onsets import Searched
 from hypnobeat.studies.sleep_onset.settings import SleepOnsetSettings, feature_set
 from hypnobeat.studies.sleep_onset.study import MIN_SUBJECTS
-from hypnobeat.studies.sleep_onset.validation import age_trends, run_methods
+from hypnobeat.studies.sleep_onset.validation import HEART_RATE, SHAPELETS, age_trends, run_methods
 
 
 def run(everything: CohortData, settings: SleepOnsetSettings) -> Result:
@@ -20,11 +20,12 @@ def run(everything: CohortData, settings: SleepOnsetSettings) -> Result:
     nights = data.cluster.map_all(Searched.read, [rows[i] for i in np.flatnonzero(searched)], "Reading")
     methods = run_methods(data, nights, settings)
     trends = age_trends(data.nights, nights, settings.seed)
-    gain = methods[""].agreement.gain_over(methods["heart_rate_"].agreement, scores.balanced_accuracy)
+    by_shapelets = methods[SHAPELETS].agreement
+    gain = by_shapelets.gain_over(methods[HEART_RATE].agreement, scores.balanced_accuracy)
 
     metrics = gain.metrics("gain_over_heart_rate")
-    metrics["majority_accuracy"] = scores.majority_accuracy(methods[""].agreement.pooled)
-    metrics["accuracy"] = scores.accuracy(methods[""].agreement.pooled)
+    metrics["majority_accuracy"] = scores.majority_accuracy(by_shapelets.pooled)
+    metrics["accuracy"] = scores.accuracy(by_shapelets.pooled)
     for prefix, method in methods.items():
         metrics |= method.balanced_accuracy.metrics(f"{prefix}balanced_accuracy")
         metrics |= method.onset_error.metrics(f"{prefix}onset_error_min")

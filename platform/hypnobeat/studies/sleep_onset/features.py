@@ -118,16 +118,20 @@ def reference_sleep(night: Values, segments: int) -> tuple[np.ndarray, float]:
     """Whether each segment is asleep (-1 if unknown), and the onset: as scored, or else as reported."""
     stage = night["stage"]
     if (stage >= 0).any():
-        fours = stage[: segments * 4].reshape(segments, 4)
-        asleep, scored = (fours > Stage.W).sum(axis=1), (fours >= 0).sum(axis=1)
+        epochs_by_segment = stage[: segments * 4].reshape(segments, 4)
+        asleep = (epochs_by_segment > Stage.W).sum(axis=1)
+        scored = (epochs_by_segment >= 0).sum(axis=1)
         first = np.argmax(stage > Stage.W)
         # If scoring begins in sleep, the onset came at some unknown time before.
         onset = first * EPOCH_S if (stage[:first] == Stage.W).any() else np.nan
         return np.where(scored > 0, 2 * asleep > scored, -1), onset
-    bed, rise, middle = night["bed_time"], night["rise_time"], (np.arange(segments) + 0.5) * SEGMENT_S
+    bed, rise = night["bed_time"], night["rise_time"]
     if not bed < rise:
         return np.full(segments, -1), np.nan
-    return ((middle >= bed) & (middle < rise)).astype(int), bed if 0 < bed < segments * SEGMENT_S else np.nan
+    middle = (np.arange(segments) + 0.5) * SEGMENT_S
+    in_bed = (middle >= bed) & (middle < rise)
+    onset = bed if 0 < bed < segments * SEGMENT_S else np.nan
+    return in_bed.astype(int), onset
 
 
 class ShapeletPool(FeatureSet):
@@ -163,7 +167,8 @@ class ShapeletPool(FeatureSet):
         asleep, onset = reference_sleep(night, segmented.count)
         values = {"mrr": segmented.mean_rr, "asleep": asleep, "onset": onset}
         labels = asleep[segmented.used]
-        if not {0, 1} <= set(labels):
+        has_sleep_and_wake = (labels == 0).any() and (labels == 1).any()
+        if not has_sleep_and_wake:
             return values
         return values | _best_shapelet(segmented, labels) | {"vigilance": self._vigilance(segmented, labels)}
 
@@ -182,6 +187,7 @@ def _split(distances: np.ndarray, labels: np.ndarray) -> tuple[int, Split]:
 
 
 def _spread(night: SegmentedNight, values: np.ndarray, fill: float) -> np.ndarray:
+    """Values of the used segments as values of all segments, with `fill` for the others."""
     spread = np.full(night.count, fill)
     spread[night.used] = values
     return spread

@@ -1,5 +1,6 @@
 """The study's figures."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -19,7 +20,8 @@ _MINUTES_AROUND = 60
 def distance_matrices(nights: Mapping[str, tuple[SegmentedNight, Searched]]) -> Figure:
     figure, axes = panels(1, len(nights), height=3.1)
     for panel, (record, (segmented, night)) in zip(axes, nights.items(), strict=True):
-        matrix = segmented.distance_matrix(np.arange(0, segmented.count, -(-segmented.count // _MAX_MATRIX_ROWS)))
+        step = math.ceil(segmented.count / _MAX_MATRIX_ROWS)
+        matrix = segmented.distance_matrix(np.arange(0, segmented.count, step))
         hours, finite = segmented.count * _SEGMENT_H, matrix[np.isfinite(matrix)]
         top = np.percentile(finite, 95) if finite.size else 1
         image = panel.imshow(matrix, cmap="viridis", vmin=0, vmax=top, origin="lower", extent=(0, hours, 0, hours))
@@ -61,23 +63,20 @@ def vigilance(nights: Sequence[Searched], examples: Mapping[str, Searched]) -> F
     reach = round(_MINUTES_AROUND * 60 / SEGMENT_S)
     minutes = (np.arange(-reach, reach) + 0.5) * SEGMENT_S / 60
 
+    def around_onset(night: Searched, values: np.ndarray) -> np.ndarray:
+        # The padding shifts each segment by `reach`, so the window around the onset begins at the onset's own number.
+        padded = np.pad(values, (reach, reach + 1), constant_values=np.nan)
+        first = round(night.onset / SEGMENT_S)
+        return padded[first : first + 2 * reach]
+
     def draw(panel: Axes, title: str, chosen: Sequence[Searched]) -> None:
+        by_votes = [around_onset(night, night.vigilance) for night in chosen]
+        by_best = [around_onset(night, np.where(night.used, 1.0 - night.found_asleep, np.nan)) for night in chosen]
         for label, colour, style, series in (
-            (f"{VOTERS} random shapelets", BLUE, "-", [night.vigilance for night in chosen]),
-            (
-                "best shapelet",
-                ORANGE,
-                ":",
-                [np.where(night.used, 1.0 - night.found_asleep, np.nan) for night in chosen],
-            ),
+            (f"{VOTERS} random shapelets", BLUE, "-", by_votes),
+            ("best shapelet", ORANGE, ":", by_best),
         ):
-            around = [
-                np.pad(values, (reach, reach + 1), constant_values=np.nan)[round(night.onset / SEGMENT_S) :][
-                    : 2 * reach
-                ]
-                for night, values in zip(chosen, series, strict=True)
-            ]
-            panel.plot(minutes, np.ma.masked_invalid(around).mean(axis=0), style, color=colour, label=label)
+            panel.plot(minutes, np.ma.masked_invalid(series).mean(axis=0), style, color=colour, label=label)
         panel.axvline(0, color=GREY, linewidth=0.8)
         panel.set(title=title, xlabel="Minutes from onset", xlim=(-_MINUTES_AROUND, _MINUTES_AROUND))
 
@@ -104,7 +103,8 @@ def onsets(pairs: Mapping[str, tuple[OnsetMethod, OnsetMethod]]) -> Figure:
 
 
 def separation_by_age(found: Mapping[str, Trend]) -> Figure:
-    shown = {name: trend for name, trend in found.items() if name != "all"} or found
+    by_sex = {name: trend for name, trend in found.items() if name != "all"}
+    shown = by_sex if by_sex else found
     figure, axes = panels(1, len(shown), sharey=True)
     for panel, (name, trend) in zip(axes, shown.items(), strict=True):
         ends = trend.people["age"].agg(["min", "max"]).to_numpy()

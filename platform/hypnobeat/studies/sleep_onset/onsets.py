@@ -72,7 +72,7 @@ def _run_starts(verdicts: np.ndarray) -> np.ndarray:
 
 
 def nearest_onset(verdicts: np.ndarray, reported: float) -> float:
-    """The paper's rule, which is told the answer: the run of sleep that begins nearest to it."""
+    """The start of the run of sleep nearest the reported onset. This is the paper's rule, and it knows the answer."""
     starts = _run_starts(verdicts) * SEGMENT_S
     return float(starts[np.argmin(np.abs(starts - reported))]) if starts.size else np.nan
 
@@ -87,6 +87,6 @@ def main_onset(verdicts: np.ndarray) -> float:
 
 
 def errors_min(onsets: np.ndarray, nights: Sequence[Searched]) -> np.ndarray:
-    """Found minus reference. A missed onset counts as the recording's end, so that missing does not pay."""
+    """Found minus reference onset, in minutes. A missed onset counts as the recording's end, so that it costs."""
     ends = np.array([night.mrr.size * SEGMENT_S for night in nights])
     return (np.where(np.isnan(onsets), ends, onsets) - [night.onset for night in nights]) / 60

@@ -14,7 +14,16 @@ from hypnobeat.studies.base import is_staged
 from hypnobeat.studies.sleep_onset import figures, published
 from hypnobeat.studies.sleep_onset.features import Holes, SegmentedNight
 from hypnobeat.studies.sleep_onset.onsets import Searched
-from hypnobeat.studies.sleep_onset.validation import MOST_NIGHTS_FITTED, OnsetMethod, Trend
+from hypnobeat.studies.sleep_onset.validation import (
+    CONSTANT,
+    HEART_RATE,
+    MOST_NIGHTS_FITTED,
+    OWN_NIGHT_HEART_RATE,
+    OWN_NIGHT_SHAPELET,
+    SHAPELETS,
+    OnsetMethod,
+    Trend,
+)
 
 _EXAMPLES = 3
 
@@ -55,10 +64,11 @@ def exhibits(
             "Shading marks scored or reported sleep, and the dashed line is the split with the maximum gain.",
         ),
     ]
-    if (timed := np.flatnonzero([np.isfinite(night.onset) for night in nights])).size:
+    timed = np.flatnonzero([np.isfinite(night.onset) for night in nights])
+    if timed.size:
         pairs = {
-            "The paper's procedure": (methods["own_night_"], methods["own_night_heart_rate_"]),
-            "Held-out subjects": (methods[""], methods["heart_rate_"]),
+            "The paper's procedure": (methods[OWN_NIGHT_SHAPELET], methods[OWN_NIGHT_HEART_RATE]),
+            "Held-out subjects": (methods[SHAPELETS], methods[HEART_RATE]),
         }
         examples = {titles[i]: nights[i] for i in _examples(nights, timed)}
         found += [
@@ -81,6 +91,7 @@ def exhibits(
 
 
 def _examples(nights: Sequence[Searched], among: np.ndarray) -> np.ndarray:
+    """The positions, from `among`, of the nights with the lowest, the median and the highest information gain."""
     order = among[np.argsort([nights[i].gain for i in among], kind="stable")]
     return order[np.unique(np.linspace(0, order.size - 1, _EXAMPLES).round().astype(int))]
 
@@ -100,7 +111,7 @@ def _scores(methods: Mapping[str, OnsetMethod]) -> pd.DataFrame:
 
 
 def _nights(records: Sequence[str], nights: Sequence[Searched], methods: Mapping[str, OnsetMethod]) -> pd.DataFrame:
-    in_sample, held_out = methods["own_night_"], methods[""]
+    in_sample, held_out = methods[OWN_NIGHT_SHAPELET], methods[SHAPELETS]
     return pd.DataFrame(
         {
             "Record": records,
@@ -119,20 +130,25 @@ def _nights(records: Sequence[str], nights: Sequence[Searched], methods: Mapping
 
 
 def finding(methods: Mapping[str, OnsetMethod], gain: scores.Estimate) -> str:
-    ours, rate, in_sample = methods[""], methods["heart_rate_"], methods["own_night_"]
-    verdict = "better than" if gain.low > 0 else "worse than" if gain.high < 0 else "not clearly different from"
+    ours, rate, in_sample = methods[SHAPELETS], methods[HEART_RATE], methods[OWN_NIGHT_SHAPELET]
+    if gain.low > 0:
+        verdict = "better than"
+    elif gain.high < 0:
+        verdict = "worse than"
+    else:
+        verdict = "not clearly different from"
     text = (
         f"On held-out subjects, shapelets tell sleep from wake with a balanced accuracy of "
         f"{ours.balanced_accuracy.text()}, which is {verdict} a heart-rate threshold's "
         f"{rate.balanced_accuracy.text()}. By the paper's procedure, which sees each night's own labels, they reach "
-        f"{in_sample.balanced_accuracy.value:.2f} and {methods['own_night_heart_rate_'].balanced_accuracy.value:.2f}. "
+        f"{in_sample.balanced_accuracy.value:.2f} and {methods[OWN_NIGHT_HEART_RATE].balanced_accuracy.value:.2f}. "
     )
     if np.isnan(ours.onset_error.value):
         return text + "No recording includes its onset of sleep."
     text += (
         f"The median error of the onset is {ours.onset_error.text('.0f')} min held out, against "
         f"{rate.onset_error.value:.0f} min for heart rate and "
-        f"{methods['clock_'].onset_error.value:.0f} min for a constant baseline. "
+        f"{methods[CONSTANT].onset_error.value:.0f} min for a constant baseline. "
         f"It is {in_sample.onset_error.text('.0f')} min by the paper's rule, which is given the onset "
         "and takes the nearest run of sleep. The paper gives no accuracy or error to compare with."
     )

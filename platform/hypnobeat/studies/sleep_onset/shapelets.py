@@ -6,6 +6,7 @@ subtracted from a sum, so single precision is enough. Segments lie side by side 
 instruction serves many of them.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -18,7 +19,7 @@ BLOCKS = 16
 SPANS = np.array([(first, first + size) for size in (2, 4, 8) for first in range(0, BLOCKS - size + 1, size // 2)])
 
 _LANES = 64
-# Stands beyond a segment's end and in its breaks. No alignment that touches it can be the nearest.
+# This value fills the space beyond a segment's end and in its breaks, so no alignment that touches it is the nearest.
 _WALL = np.float32(1e15)
 
 
@@ -75,7 +76,9 @@ class Targets:
 
     tiles: np.ndarray
     heights: np.ndarray
+    """The length of the longest segment in each tile."""
     place: np.ndarray
+    """Each segment's rank by length, which gives its tile and its lane."""
 
     @classmethod
     def of(cls, x: np.ndarray, follows: np.ndarray, start: np.ndarray, stop: np.ndarray) -> Self:
@@ -85,7 +88,7 @@ class Targets:
         ]
         sizes = np.array([values.size for values in walled], np.int64)
         place = np.argsort(np.argsort(sizes, kind="stable"))
-        heights = np.zeros(-(-sizes.size // _LANES), np.int64)
+        heights = np.zeros(math.ceil(sizes.size / _LANES), np.int64)
         np.maximum.at(heights, place // _LANES, sizes)
         tiles = np.full((heights.size, sizes.max(initial=0), _LANES), _WALL, np.float32)
         for values, position in zip(walled, place, strict=True):
@@ -119,10 +122,14 @@ class Split(NamedTuple):
 
 @kernel
 def _scan(values: np.ndarray, order: np.ndarray, marked: np.ndarray, n_log_n: np.ndarray) -> np.ndarray:
+    """The fields of `Split` for each row of `values`. `order` sorts each row, and `n_log_n[n]` is n log2 n."""
     out = np.full((values.shape[0], 3), np.nan)
     n, total = marked.size, np.count_nonzero(marked)
+    if total == 0 or total == n:
+        return out
+    # `before` and `after` are n times the entropy of the classes, without and with the split.
     before = n_log_n[n] - n_log_n[total] - n_log_n[n - total]
-    for row in range(values.shape[0] if 0 < total < n else 0):
+    for row in range(values.shape[0]):
         least, hits = np.inf, 0
         for below in range(1, n):
             hits += marked[order[row, below - 1]]
@@ -142,5 +149,5 @@ def best_split(values: np.ndarray, marked: np.ndarray) -> tuple[int, Split]:
     counts = np.arange(marked.size + 1.0)
     found = _scan(values, np.argsort(values, axis=1), marked, counts * np.log2(np.maximum(counts, 1)))
     row = int(np.argmax(np.nan_to_num(found[:, 0], nan=-1)))
-    # A double keeps a threshold between two neighbouring singles from rounding onto one of them.
+    # The threshold stays a float64, since as a float32 it could round onto one of the two values that it separates.
     return row, Split(float(found[row, 0]), found[row, 1], bool(found[row, 2] == 1))

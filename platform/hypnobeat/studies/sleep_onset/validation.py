@@ -23,8 +23,16 @@ from hypnobeat.studies.sleep_onset.shapelets import Split, best_split
 Scorer = Callable[[list[int], list[int]], Sequence[np.ndarray]]
 """Takes the training nights and the tested ones, and gives a score for each used segment of both, in that order."""
 
+# Each method is known by the prefix of its metrics. The first three are held out, and the others are the paper's.
+SHAPELETS = ""
+HEART_RATE = "heart_rate_"
+CONSTANT = "clock_"
+OWN_NIGHT_SHAPELET = "own_night_"
+OWN_NIGHT_VIGILANCE = "own_night_vigilance_"
+OWN_NIGHT_HEART_RATE = "own_night_heart_rate_"
+
 MOST_NIGHTS_FITTED = 150
-"""Thresholds are few numbers, so a larger cohort's are fitted on a sample. All nights are scored."""
+"""A few thresholds need no more nights than this, so a larger cohort's are fitted on a sample. All are scored."""
 _ONSET_QUANTILES = np.linspace(0.05, 0.95, 19)
 _MIN_SUBJECTS = 4
 
@@ -35,12 +43,14 @@ def cross_validate(
     """Each night's verdicts and onset, by thresholds that were chosen on the `fitted` nights of the other folds."""
     verdicts, onsets = {}, np.full(len(nights), np.nan)
     for number in np.unique(fold):
-        training, tested = np.sort(fitted[fold[fitted] != number]).tolist(), np.flatnonzero(fold == number).tolist()
+        training = np.sort(fitted[fold[fitted] != number]).tolist()
+        tested = np.flatnonzero(fold == number).tolist()
         scores = scorer(training, tested)
-        own_scores, own_nights = scores[: len(training)], [nights[i] for i in training]
-        split = _pooled_split(own_scores, own_nights)
-        for_onset = _onset_split(split, own_scores, own_nights)
-        for i, score in zip(tested, scores[len(training) :], strict=True):
+        training_scores, tested_scores = scores[: len(training)], scores[len(training) :]
+        training_nights = [nights[i] for i in training]
+        split = _pooled_split(training_scores, training_nights)
+        for_onset = _onset_split(split, training_scores, training_nights)
+        for i, score in zip(tested, tested_scores, strict=True):
             verdicts[i] = nights[i].spread(split.marks(score))
             onsets[i] = main_onset(nights[i].spread(for_onset.marks(score)))
     return [verdicts[i] for i in range(len(nights))], onsets
@@ -48,7 +58,8 @@ def cross_validate(
 
 def _pooled_split(scores: Sequence[np.ndarray], nights: Sequence[Searched]) -> Split:
     labels = np.concatenate([night.labels for night in nights])
-    return best_split(np.concatenate(scores)[labels >= 0], labels[labels >= 0] == 1)[1]
+    _, split = best_split(np.concatenate(scores)[labels >= 0], labels[labels >= 0] == 1)
+    return split
 
 
 def _onset_split(split: Split, scores: Sequence[np.ndarray], nights: Sequence[Searched]) -> Split:
@@ -73,7 +84,8 @@ def shapelet_scorer(
 ) -> Scorer:
     """The share of the training nights' best shapelets that say asleep, each split on all training nights."""
     # The nights whose best shapelets are tried on the others come from each fold in turn.
-    voting_nights, features = np.sort(fitted[:VOTERS]), [feature_set(settings)]
+    voting_nights = np.sort(fitted[:VOTERS])
+    features = [feature_set(settings)]
     shapelets = [nights[i].shapelet / nights[i].median_rr for i in voting_nights]
     sample = data.select(data.nights.index.isin(fitted))
     found = sample.map(partial(_scaled_distances, shapelets, settings.holes), features, "Shapelets")
@@ -88,8 +100,8 @@ def shapelet_scorer(
         votes = data.select(data.nights.index.isin(others)).map(
             partial(_votes_of_night, splits, shapelets, settings.holes), features, "Scoring"
         )
-        reduced = dict(zip(others, votes, strict=True))
-        return [reduced[i] if i in reduced else _votes(splits, distances[i]) for i in training + tested]
+        votes_of_others = dict(zip(others, votes, strict=True))
+        return [_votes(splits, distances[i]) if i in distances else votes_of_others[i] for i in training + tested]
 
     return score
 
@@ -163,24 +175,27 @@ def run_methods(data: CohortData, nights: Sequence[Searched], settings: SleepOns
     fold = subject_folds(subjects, settings.folds, settings.seed)
     method = partial(OnsetMethod, nights=nights, subjects=subjects, seed=settings.seed)
 
+    def held_out(name: str, verdicts_and_onsets: tuple[list[np.ndarray], np.ndarray]) -> OnsetMethod:
+        verdicts, onsets = verdicts_and_onsets
+        return method(name=name, held_out=True, verdicts=verdicts, onsets=onsets)
+
     def with_known_onset(name: str, verdicts: list[np.ndarray]) -> OnsetMethod:
         onsets = [
             nearest_onset(night_verdicts, night.onset) for night_verdicts, night in zip(verdicts, nights, strict=True)
         ]
-        return method(name, False, verdicts, np.array(onsets))
+        return method(name=name, held_out=False, verdicts=verdicts, onsets=np.array(onsets))
 
     fitted = random_sample(fold, MOST_NIGHTS_FITTED, np.random.default_rng(settings.seed))
     by_shapelets = cross_validate(shapelet_scorer(data, nights, fitted, settings), nights, fold, fitted)
+    by_heart_rate = cross_validate(heart_rate_scorer(nights), nights, fold, fitted)
     by_vigilance = [np.where(np.isnan(night.vigilance), -1, night.vigilance < 0.5) for night in nights]
     return {
-        "": method("Shapelets", True, *by_shapelets),
-        "heart_rate_": method(
-            "Heart-rate threshold", True, *cross_validate(heart_rate_scorer(nights), nights, fold, fitted)
-        ),
-        "clock_": method("Constant baseline", True, *_guesses(nights, fold)),
-        "own_night_": with_known_onset("Best shapelet", [night.found_asleep for night in nights]),
-        "own_night_vigilance_": with_known_onset("Vigilance score under 0.5", by_vigilance),
-        "own_night_heart_rate_": with_known_onset("Heart-rate threshold", [_own_threshold(night) for night in nights]),
+        SHAPELETS: held_out("Shapelets", by_shapelets),
+        HEART_RATE: held_out("Heart-rate threshold", by_heart_rate),
+        CONSTANT: held_out("Constant baseline", _constant_baseline(nights, fold)),
+        OWN_NIGHT_SHAPELET: with_known_onset("Best shapelet", [night.found_asleep for night in nights]),
+        OWN_NIGHT_VIGILANCE: with_known_onset("Vigilance score under 0.5", by_vigilance),
+        OWN_NIGHT_HEART_RATE: with_known_onset("Heart-rate threshold", [_own_threshold(night) for night in nights]),
     }
 
 
@@ -190,9 +205,10 @@ def _own_threshold(night: Searched) -> np.ndarray:
     return night.spread(split.marks(night.mrr[night.used]))
 
 
-def _guesses(nights: Sequence[Searched], fold: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+def _constant_baseline(nights: Sequence[Searched], fold: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """The cohort's commoner class throughout, and the other folds' median time of onset."""
-    commoner = np.bincount(np.concatenate([night.labels for night in nights]) + 1, minlength=3)[1:].argmax()
+    labels = np.concatenate([night.labels for night in nights])
+    commoner = np.bincount(labels[labels >= 0], minlength=2).argmax()
     onsets = pd.Series([night.onset for night in nights])
     medians = {number: onsets[fold != number].dropna().median() for number in np.unique(fold)}
     return [night.spread(commoner) for night in nights], np.array([medians[number] for number in fold], float)

@@ -10,7 +10,7 @@ from hypnobeat.evaluation import scores
 from hypnobeat.models.base import Model
 from hypnobeat.models.sleep_quality.features import CANDIDATES, architecture_in_bed
 from hypnobeat.models.sleep_quality.model import QualityModel, Trained
-from hypnobeat.models.sleep_quality.settings import SCALES, Label, QualitySettings
+from hypnobeat.models.sleep_quality.settings import CLASSES, SCALES, Label, QualitySettings
 from hypnobeat.models.sleep_quality.training import QualityClassifier
 from hypnobeat.results.data import CohortData, with_arguments
 from hypnobeat.results.result import Result
@@ -24,9 +24,8 @@ def run(data: CohortData, settings: SleepQualitySettings) -> Result:
     stager, label = data.models[settings.stager], chosen_label(data.nights, settings)
     measures, excluded = _predicted_architecture(data, stager, settings, label)
     nights = data.nights.loc[measures.index]
-    sample = RatedNights(
-        measures.to_numpy(), SCALES[label].classes(nights[label]) == 1, nights["subject"].to_numpy(str)
-    )
+    poor = SCALES[label].classes(nights[label]) == CLASSES.index("poor")
+    sample = RatedNights(measures.to_numpy(), poor, nights["subject"].to_numpy(str))
     _require_both_classes(sample, label, excluded)
 
     validation = Validation.of(sample, settings, data.cluster)
@@ -37,12 +36,12 @@ def run(data: CohortData, settings: SleepQualitySettings) -> Result:
         "above_chance": float(validation.above_chance),
     }
     del metrics["kappa_per_night"]  # One night has no kappa.
-    judged = QualitySettings(**dict(settings))
+    model_settings = QualitySettings(**dict(settings))
     return Result(
         summary=report.summary(sample, validation, label, len(excluded)),
         metrics=metrics,
         exhibits=report.exhibits(sample, validation, classifier),
-        model=QualityModel(stager, Trained(label=label, settings=judged, classifier=classifier)),
+        model=QualityModel(stager, Trained(label=label, settings=model_settings, classifier=classifier)),
         weaknesses=report.weaknesses(validation, label),
         excluded=excluded,
         held_out=data.by_fingerprint(measures.index, validation.agreement.by_night),
@@ -56,16 +55,15 @@ def _predicted_architecture(
     excluded = label_problems(data.nights, label)
     nights = [night for night in range(len(data.nights)) if night not in excluded]
     work = [(data.records[night], data.stored(night, stager.feature_sets)) for night in nights]
+    measure = partial(with_arguments, partial(architecture_in_bed, stager, settings))
     measures = {}
-    for night, found in zip(
-        nights,
-        data.cluster.map(partial(with_arguments, partial(architecture_in_bed, stager, settings)), work, "Staging"),
-        strict=True,
-    ):
-        if isinstance(found, dict):
-            measures[night] = found
+    for night, outcome in zip(nights, data.cluster.map(measure, work, "Staging"), strict=True):
+        if isinstance(outcome, dict):
+            measures[night] = outcome
+        elif isinstance(outcome, Failure):
+            excluded[night] = f"staging failed: {outcome.message}"
         else:
-            excluded[night] = f"staging failed: {found.message}" if isinstance(found, Failure) else found
+            excluded[night] = outcome
     return pd.DataFrame(list(measures.values()), list(measures), list(CANDIDATES)), dict(sorted(excluded.items()))
 
 

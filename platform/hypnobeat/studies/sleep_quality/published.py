@@ -1,6 +1,6 @@
 """What Li et al. published (Sensors 23:328, 2023) about sleep quality, with the features under our names."""
 
-# Section 4.1: what SVM-RFE left of them.
+# SVM-RFE kept these features (section 4.1).
 KEPT = (
     *("sleep_efficiency", "total_sleep_time", "long_awakenings", "transition_intensity", "early_waking"),
     *("nrem_time", "wake_time", "rem_share", "deep_share"),

@@ -35,7 +35,9 @@ def features_table(sample: RatedNights, validation: Validation, final: list[int]
 
 
 def summary(sample: RatedNights, validation: Validation, label: Label, left_out: int) -> str:
-    agreement, scale, published = validation.agreement, SCALES[label], np.array(paper.CONFUSION)
+    agreement = validation.agreement
+    scale = SCALES[label]
+    published = np.array(paper.CONFUSION)
     verdict = "tell" if validation.above_chance else "are not shown to tell"
     shuffles = ""
     if validation.by_chance.size:
@@ -57,13 +59,14 @@ def summary(sample: RatedNights, validation: Validation, label: Label, left_out:
 
 
 def weaknesses(validation: Validation, label: Label) -> list[str]:
-    weaknesses = {
-        "It was not shown to beat chance on held-out subjects: do not act on it.": not validation.above_chance,
-        "The Pittsburgh index is about the past month, not about the recorded night.": label == "psqi",
-        "Its probabilities take good and poor sleep to be equally common.": True,
-        "It takes the whole recording as time in bed unless bed_time and rise_time are given.": True,
-    }
-    return [text for text, applies in weaknesses.items() if applies]
+    found = []
+    if not validation.above_chance:
+        found.append("It was not shown to beat chance on held-out subjects: do not act on it.")
+    if label == "psqi":
+        found.append("The Pittsburgh index is about the past month, not about the recorded night.")
+    found.append("Its probabilities take good and poor sleep to be equally common.")
+    found.append("It takes the whole recording as time in bed unless bed_time and rise_time are given.")
+    return found
 
 
 def exhibits(sample: RatedNights, validation: Validation, classifier: QualityClassifier) -> list[Exhibit]:

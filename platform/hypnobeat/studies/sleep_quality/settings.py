@@ -30,18 +30,22 @@ def chosen_label(nights: pd.DataFrame, settings: SleepQualitySettings) -> Label:
 
 
 def was_asked(nights: pd.DataFrame, settings: SleepQualitySettings) -> pd.Series:
-    """A form that could not be scored counts, so that the study can say what is wrong with it."""
+    """Marks the nights that have the label. A form that could not be scored counts, so that its fault is reported."""
     label = chosen_label(nights, settings)
-    return nights[label].notna() | ((nights["questionnaire_problem"] != "") & (label == "questionnaire_score"))
+    if label == "questionnaire_score":
+        return nights[label].notna() | (nights["questionnaire_problem"] != "")
+    return nights[label].notna()
 
 
 def label_problems(nights: pd.DataFrame, label: Label) -> dict[int, str]:
-    """Why each night that is neither good nor poor is not."""
+    """The reason for each night that can be called neither good nor poor."""
     scale = SCALES[label]
-    return {
-        night: f"its {label} is {score:g}, outside {scale.lowest} to {scale.highest}"
-        if np.isfinite(score)
-        else f"its questionnaire cannot be scored: {nights.at[night, 'questionnaire_problem']}"
-        for night, score in enumerate(nights[label])
-        if scale.classes(score) < 0
-    }
+    problems = {}
+    for night, score in enumerate(nights[label]):
+        if scale.classes(score) >= 0:
+            continue
+        if np.isfinite(score):
+            problems[night] = f"its {label} is {score:g}, outside {scale.lowest} to {scale.highest}"
+        else:
+            problems[night] = f"its questionnaire cannot be scored: {nights.at[night, 'questionnaire_problem']}"
+    return problems

@@ -17,7 +17,7 @@ from hypnobeat.models.svm import Svm, decision_score
 from hypnobeat.studies.sleep_quality import published as paper
 from hypnobeat.studies.sleep_quality.settings import SleepQualitySettings
 
-_LEVEL = 0.05
+_ALPHA = 0.05
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,9 @@ def nested(settings: SleepQualitySettings, sample: RatedNights) -> tuple[np.ndar
     # On a few dozen rows, scikit-learn's checks take longer than its fits.
     with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
         for fold in np.unique(folds):
-            known = folds != fold
-            fitted = QualityClassifier.fit(sample.x[known], sample.poor[known], sample.subjects[known], settings.seed)
-            decision[~known] = fitted.decision(sample.x[~known])
+            train = folds != fold
+            fitted = QualityClassifier.fit(sample.x[train], sample.poor[train], sample.subjects[train], settings.seed)
+            decision[~train] = fitted.decision(sample.x[~train])
             chosen.append(fitted.svm.columns)
     return decision, chosen
 
@@ -70,21 +70,24 @@ def by_papers_procedure(sample: RatedNights, seed: int) -> scores.Agreement:
 class Validation:
     agreement: scores.Agreement
     chosen: list[list[int]]
+    """The columns that each fold's classifier kept."""
     by_chance: np.ndarray
     """The balanced accuracy under each shuffle of the labels."""
 
     @classmethod
     def of(cls, sample: RatedNights, settings: SleepQualitySettings, cluster: Cluster) -> Self:
         rng = np.random.default_rng(settings.seed)
-        samples = [sample, *(sample.shuffled(rng) for _ in range(settings.permutations))]
-        (decision, chosen), *others = cluster.map_all(partial(nested, settings), samples, "Validating")
+        shuffles = [sample.shuffled(rng) for _ in range(settings.permutations)]
+        (decision, chosen), *others = cluster.map_all(partial(nested, settings), [sample, *shuffles], "Validating")
         by_chance = [
-            decision_score(shuffled.poor, result[0]) for shuffled, result in zip(samples[1:], others, strict=True)
+            decision_score(shuffle.poor, shuffle_decision)
+            for shuffle, (shuffle_decision, _) in zip(shuffles, others, strict=True)
         ]
         return cls(sample.agreement(decision, settings.seed), chosen, np.array(by_chance))
 
     @property
     def p(self) -> float:
+        """The p of the permutation test, in which the reported labels count as one of the shuffles."""
         if not self.by_chance.size:
             return np.nan
         as_good = self.by_chance >= scores.balanced_accuracy(self.agreement.pooled) - 1e-9
@@ -93,4 +96,6 @@ class Validation:
     @property
     def above_chance(self) -> bool:
         """The interval must clear one half, and the permutation test, where there is one, must agree."""
-        return self.agreement.estimate(scores.balanced_accuracy).low > 0.5 and not self.p > _LEVEL
+        if self.by_chance.size and self.p > _ALPHA:
+            return False
+        return self.agreement.estimate(scores.balanced_accuracy).low > 0.5

@@ -42,17 +42,18 @@ def summary(findings: Findings) -> str:
         f"{four.pooled.sum():,} of the {findings.scored_epochs:,} staged epochs of {len(whole.nights):,} nights. "
         f"The stager that is kept learnt from {findings.nights_learnt_from:,} of all {findings.nights:,} nights."
     )
-    transfer = _transfer(findings.transfer) if findings.transfer else ""
-    return "\n\n".join(filter(None, [text, _adaptation(findings), transfer]))
+    paragraphs = [text]
+    if findings.unadapted:
+        paragraphs.append(_adaptation(findings.unadapted.agreement(), four))
+    if findings.transfer:
+        paragraphs.append(_transfer(findings.transfer))
+    return "\n\n".join(paragraphs)
 
 
-def _adaptation(findings: Findings) -> str:
-    if findings.unadapted is None:
-        return ""
-    before = findings.unadapted.agreement()
+def _adaptation(before: scores.Agreement, after: scores.Agreement) -> str:
     return (
         f"Unadapted, the built-in stager's kappa on the same nights is {before.estimate(scores.kappa).text()}. "
-        f"Adapting changes it by {findings.whole.agreement().gain_over(before, scores.kappa).text('+.3f')}."
+        f"Adapting changes it by {after.gain_over(before, scores.kappa).text('+.3f')}."
     )
 
 
@@ -63,13 +64,13 @@ def _transfer(transfer: Agreements) -> str:
 
 def weaknesses(findings: Findings) -> list[str]:
     four, transfer = findings.whole.agreement(), findings.transfer
-    found = [
+    recalls = [
         f"{name} {row[number] / row.sum():.0%}" if row.sum() else f"{name} never (it had none to learn from)"
         for number, (name, row) in enumerate(zip(CLASS_NAMES[4], four.pooled, strict=True))
     ]
     low, high = np.percentile(np.nan_to_num(four.per_night(scores.kappa)), [10, 90])
     return [
-        f"It learnt from {findings.nights_learnt_from:,} nights. Its held-out recall is: {', '.join(found)}.",
+        f"It learnt from {findings.nights_learnt_from:,} nights. Its held-out recall is: {', '.join(recalls)}.",
         f"Single nights vary: the middle 80 % have a kappa of {low:.2f} to {high:.2f}.",
         _transfer(transfer) if transfer else "It was not tested on another cohort, where kappa is usually lower.",
         "It stages only the given time in bed, or the sleep periods that the heart shows. Quiet rest can pass for one.",
@@ -81,8 +82,12 @@ def weaknesses(findings: Findings) -> list[str]:
 
 def exhibits(findings: Findings) -> list[Exhibit]:
     whole = findings.whole
-    agreement, diagnostics = _agreement(whole, findings.transfer), _diagnostics(whole, findings.ablations)
-    return [*agreement, *_training(findings), *_architecture(whole), *diagnostics]
+    return [
+        *_agreement(whole, findings.transfer),
+        *_training(findings),
+        *_architecture(whole),
+        *_diagnostics(whole, findings.ablations),
+    ]
 
 
 def _training(findings: Findings) -> Iterator[Exhibit]:
@@ -114,17 +119,24 @@ def _agreement(whole: HeldOut, transfer: Agreements) -> Iterator[Exhibit]:
         confusion_figure({f"{k} classes": (agreement.pooled, CLASS_NAMES[k]) for k, agreement in by_classes.items()}),
         "Percentages are of the scored class.",
     )
-    if len(cohorts := whole.of_cohorts()) > 1:
+    cohorts = whole.of_cohorts()
+    if len(cohorts) > 1:
         rows = {f"All nights of {kind}": agreement for kind, agreement in whole.of_kinds().items()}
         rows |= {f"{name}, trained on all cohorts": agreement for name, agreement in cohorts.items()}
         rows |= {f"{name}, trained on the others only": agreement for name, agreement in transfer.items()}
         caption = "4 classes, on held-out subjects. The rows that leave a cohort out show what to expect in a new lab."
-        table, merge = agreement_table("Scored on", rows), np.eye(3)[[0, 1, 1, 2]]
-        table["Kappa in 3 classes"] = [f"{scores.kappa(merge.T @ row.pooled @ merge):.2f}" for row in rows.values()]
+        table = agreement_table("Scored on", rows)
+        table["Kappa in 3 classes"] = [f"{scores.kappa(_with_nrem_merged(row.pooled)):.2f}" for row in rows.values()]
         yield Exhibit("cohorts", "By cohort", table, caption)
     if groups := subgroups(whole):
         caption = "4 classes. Intervals from a few subjects are too narrow."
         yield Exhibit("subgroups", "By apnea, age and sex", agreement_table("Group", groups), caption)
+
+
+def _with_nrem_merged(counts: np.ndarray) -> np.ndarray:
+    """A confusion matrix of W, LIGHT, DEEP and REM as one of W, NREM and REM."""
+    merge = np.eye(3)[[0, 1, 1, 2]]
+    return merge.T @ counts @ merge
 
 
 def _architecture(whole: HeldOut) -> Iterator[Exhibit]:

@@ -64,9 +64,10 @@ def train(
     data: CohortData, masks: Sequence[np.ndarray], settings: StagingSettings, recipe: Recipe
 ) -> list[tuple[Stager, int]]:
     """A stager for each mask of training nights, and how many of them it learnt from."""
-    subjects, epochs, most = data.nights["subject"], data.nights["n_staged"], settings.max_training_epochs
-    if most:
-        masks = [subject_share(subjects, mask, most / epochs[mask].sum(), settings.seed) for mask in masks]
+    subjects = data.nights["subject"]
+    if limit := settings.max_training_epochs:
+        epochs = data.nights["n_staged"]
+        masks = [subject_share(subjects, mask, limit / epochs[mask].sum(), settings.seed) for mask in masks]
     nights = [
         StagedNight(record, data.stored(n, FEATURES)[0], subjects[n], recipe) for n, record in enumerate(data.records)
     ]
@@ -82,37 +83,56 @@ def builtin_stager() -> Stager:
 def score_nights(
     data: CohortData, stagers: Sequence[Stager], tested_by: np.ndarray, disturbed_nights: int, seed: int
 ) -> list[NightScore]:
-    """Score each night with the stager at position `tested_by[night]`."""
+    """Score each night with the stager at position `tested_by[night]`.
+
+    Up to `disturbed_nights` of them, evenly spaced, are also scored under each of `DISTURBANCES`.
+    """
     disturbed = set(np.linspace(0, tested_by.size - 1, min(disturbed_nights, tested_by.size)).round().tolist())
-    scores: dict[int, NightScore] = {}
+    by_night: dict[int, NightScore] = {}
     for number, stager in enumerate(stagers):
         nights = np.flatnonzero(tested_by == number).tolist()
-        work = [(data.records[n], data.stored(n, FEATURES)[0], [seed, n] if n in disturbed else None) for n in nights]
-        scores |= dict(zip(nights, data.cluster.map_all(partial(_score, stager), work, "Scoring"), strict=True))
-    return [scores[night] for night in range(tested_by.size)]
+        work = []
+        for night in nights:
+            disturbance_seed = [seed, night] if night in disturbed else None
+            work.append((data.records[night], data.stored(night, FEATURES)[0], disturbance_seed))
+        by_night |= dict(zip(nights, data.cluster.map_all(partial(_score, stager), work, "Scoring"), strict=True))
+    return [by_night[night] for night in range(tested_by.size)]
 
 
 def _score(stager: Stager, work: tuple[StoredRecord, StoredRecord, list[int] | None]) -> NightScore:
     night, features, disturbance_seed = work
-    probabilities, stage = stager.probabilities(features), night["stage"]
+    probabilities = stager.probabilities(features)
+    stage = night["stage"]
     counts = {k: confusion(stage_classes(stage, k), stager.decide(probabilities, k), k) for k in (3, 4, 5)}
-    truth, labels = stage_classes(stage, 4), stager.decide(probabilities, 4)
-    both = (truth >= 0) & (labels >= 0)
-    four, is_class = merged(probabilities[both], 4), np.eye(4, dtype=bool)[truth[both]]
-    cells = (np.minimum(four * BINS, BINS - 1).astype(np.int64) + BINS * np.arange(4)).ravel()
-    sums = [np.bincount(cells, weights.ravel(), 4 * BINS) for weights in (np.ones_like(four), four, is_class)]
+
+    truth = stage_classes(stage, 4)
+    labels = stager.decide(probabilities, 4)
+    is_compared = (truth >= 0) & (labels >= 0)
+    class_probabilities = merged(probabilities[is_compared], 4)
+    is_scored_class = np.eye(4, dtype=bool)[truth[is_compared]]
+
     disturbed = {}
-    for name, disturb in DISTURBANCES.items() if disturbance_seed and has_beats(night) else ():
-        changed = disturbed_features(night, disturb, np.random.default_rng(disturbance_seed))
-        disturbed[name] = confusion(truth, stager.decide(stager.probabilities(changed), 4), 4)
+    if disturbance_seed and has_beats(night):
+        for name, disturb in DISTURBANCES.items():
+            changed = disturbed_features(night, disturb, np.random.default_rng(disturbance_seed))
+            disturbed[name] = confusion(truth, stager.decide(stager.probabilities(changed), 4), 4)
     return NightScore(
-        counts,
-        np.reshape(sums, (3, 4, BINS)),
-        float(-np.log(np.maximum(four[is_class], 1e-9)).sum()),
-        sleep_architecture(np.where(both, truth, -1)),
-        sleep_architecture(np.where(both, labels, -1)),
-        disturbed,
+        counts=counts,
+        reliability=_reliability(class_probabilities, is_scored_class),
+        log_loss=float(-np.log(np.maximum(class_probabilities[is_scored_class], 1e-9)).sum()),
+        scored=sleep_architecture(np.where(is_compared, truth, -1)),
+        predicted=sleep_architecture(np.where(is_compared, labels, -1)),
+        disturbed=disturbed,
     )
+
+
+def _reliability(probabilities: np.ndarray, is_scored_class: np.ndarray) -> np.ndarray:
+    """The sums for `NightScore.reliability`, from arrays with a row for each epoch and a column for each class."""
+    probability_bin = np.minimum(probabilities * BINS, BINS - 1).astype(np.int64)
+    cells = (probability_bin + BINS * np.arange(4)).ravel()
+    summed = (np.ones_like(probabilities), probabilities, is_scored_class)
+    sums = [np.bincount(cells, weights=values.ravel(), minlength=4 * BINS) for values in summed]
+    return np.reshape(sums, (len(summed), 4, BINS))
 
 
 @dataclass(frozen=True)
@@ -135,8 +155,9 @@ class HeldOut:
     def of_kinds(self) -> dict[str, scores.Agreement]:
         """Nights with beats and nights of heart rate alone, if there are both."""
         beats = self.nights["n_beats"] > 0
-        kinds = {"beats": beats, "heart rate": ~beats} if 0 < beats.sum() < beats.size else {}
-        return {name: self.agreement(chosen=chosen) for name, chosen in kinds.items()}
+        if beats.all() or not beats.any():
+            return {}
+        return {"beats": self.agreement(chosen=beats), "heart rate": self.agreement(chosen=~beats)}
 
     @property
     def reliability(self) -> np.ndarray:
@@ -152,20 +173,21 @@ class HeldOut:
         }
 
     def architecture(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Scored and predicted."""
-        return pd.DataFrame(score.scored for score in self.by_night), pd.DataFrame(
-            score.predicted for score in self.by_night
-        )
+        """The scored and the predicted sleep architecture, with a row for each night."""
+        scored = pd.DataFrame(score.scored for score in self.by_night)
+        predicted = pd.DataFrame(score.predicted for score in self.by_night)
+        return scored, predicted
 
     def disturbed(self) -> dict[str, scores.Agreement]:
+        """The agreement in the nights that were disturbed: first as stored, and then under each disturbance."""
         tried = [night for night, score in enumerate(self.by_night) if score.disturbed]
-        counts = [{"as stored": self.by_night[night].counts[4]} | self.by_night[night].disturbed for night in tried]
+        if not tried:
+            return {}
+        counts = {"as stored": [self.by_night[night].counts[4] for night in tried]}
+        for name in DISTURBANCES:
+            counts[name] = [self.by_night[night].disturbed[name] for night in tried]
         subjects = self.nights["subject"].to_numpy()[tried]
-        names = counts[0] if counts else ()
-        return {
-            name: scores.Agreement(np.array([night_counts[name] for night_counts in counts]), subjects, self.seed)
-            for name in names
-        }
+        return {name: scores.Agreement(np.array(by_night), subjects, self.seed) for name, by_night in counts.items()}
 
 
 def subgroups(held_out: HeldOut) -> dict[str, scores.Agreement]:
@@ -187,7 +209,8 @@ def subgroups(held_out: HeldOut) -> dict[str, scores.Agreement]:
 def disturbed_features(night: Values, disturb: Disturbance, rng: np.random.Generator) -> dict[str, np.ndarray]:
     original = night["beat_time"]
     time = np.unique(np.maximum(0, disturb(original, rng)))
-    # What the source could not use stays unusable.
-    following = np.searchsorted(original, (time + np.roll(time, 1)) / 2).clip(max=original.size - 1)
+    # A new interval is unusable if its middle lies in an original interval whose signal was unusable.
+    middle = (time + np.roll(time, 1)) / 2
+    following = np.searchsorted(original, middle).clip(max=original.size - 1)
     beats = Beats(time, "disturbed", unusable=night["rr_flag"][following] == Flag.UNUSABLE_SIGNAL)
     return StagingFeatures().of_intervals(time, *rr_intervals(beats, Cleaning()), night["n_epochs"])

@@ -9,7 +9,8 @@ from hypnobeat.studies.transitions.settings import TransitionsSettings, segment_
 
 
 def run(data: CohortData, settings: TransitionsSettings) -> Result:
-    nights, frame = data.nights, data.frame(segment_set(settings))
+    nights = data.nights
+    frame = data.frame(segment_set(settings))
     frame["subject"] = nights["subject"].to_numpy()[frame["night"]]
     measured = frame.loc[frame["sampen"].notna(), "night"].unique()
     excluded = dict.fromkeys(nights.index.difference(measured), "no segment has enough plausible beats")
@@ -21,10 +22,12 @@ def run(data: CohortData, settings: TransitionsSettings) -> Result:
         )
 
     parts = []
-    if (staged := is_staged(nights) & used).any():
+    staged = is_staged(nights) & used
+    if staged.any():
         parts.append(segments.analyse(frame[frame["night"].map(staged)], nights, settings.seed))
         parts.append(report.analyse(data.select(staged), settings))
-    if (timed := has_bed_times(nights) & used).any():
+    timed = has_bed_times(nights) & used
+    if timed.any():
         parts.append(bed_times.analyse(frame[frame["night"].map(timed)], nights[timed], settings.seed))
     notes = [] if staged.any() else ["Comparing wakings with changes within sleep needs scored sleep stages."]
     return Result(

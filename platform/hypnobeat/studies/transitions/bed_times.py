@@ -20,13 +20,12 @@ def analyse(segments: pd.DataFrame, nights: pd.DataFrame, seed: int) -> Result:
     near_either = pd.Series(False, segments.index)
     for event, (attribute, title) in _EVENTS.items():
         minutes = (middle - segments["night"].map(nights[attribute])) / 60
-        before, after = (
-            segments[minutes.between(low, low + _COMPARED_MIN, inclusive="left")].groupby("night")["sampen"].mean()
-            for low in (-_COMPARED_MIN, 0)
-        )
+        before = _mean_sampen(segments[minutes.between(-_COMPARED_MIN, 0, inclusive="left")])
+        after = _mean_sampen(segments[minutes.between(0, _COMPARED_MIN, inclusive="left")])
         drops = (before - after).dropna()
         subjects = nights["subject"].loc[drops.index]
-        drop, p = bootstrap_mean(drops, subjects, seed), validation.subjects_p(drops, subjects)
+        drop = bootstrap_mean(drops, subjects, seed)
+        p = validation.subjects_p(drops, subjects)
         metrics |= drop.metrics(f"{event}_drop") | {f"{event}_drop_p": p}
         rows.append(
             {
@@ -44,7 +43,7 @@ def analyse(segments: pd.DataFrame, nights: pd.DataFrame, seed: int) -> Result:
         traces[title] = _trace(segments, minutes)
         near_either |= minutes.abs() < _BIN_EDGES_MIN[-1]
 
-    # The night that the figure shows is chosen for its coverage, which knows nothing of the result.
+    # The figure's night is chosen by its coverage alone, so that the choice cannot favour the result.
     example = segments["sampen"].where(near_either).groupby(segments["night"]).count().idxmax()
     exhibits = [
         Exhibit(
@@ -74,6 +73,10 @@ def analyse(segments: pd.DataFrame, nights: pd.DataFrame, seed: int) -> Result:
         else "No recording has enough beats on both sides of going to bed or of rising."
     )
     return Result(summary, metrics, exhibits)
+
+
+def _mean_sampen(segments: pd.DataFrame) -> pd.Series:
+    return segments.groupby("night")["sampen"].mean()
 
 
 def _trace(segments: pd.DataFrame, minutes: pd.Series) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """Liang 2021's segments of cleaned intervals, and the HRV on either side of each change out of a stage of sleep."""
 
+import math
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,9 +24,17 @@ SLEEP = (Scored.REM, Scored.S1, Scored.S2, Scored.S3, Scored.S4)
 POINTS = {"scored": "the scored change", "searched": "the point of the largest drop in SampEn"}
 SIDES = ("before", "after")
 # Each measure's name here, and the window feature that gives it. `sampen_sd` is SampEn with r 0.2 SD.
-_WINDOW_FEATURES = {"sampen_sd": "sampen"} | {n: n for n in ("mrr", "sdnn", "rmssd", "pnn50", "nlf", "lf_hf")}
+_WINDOW_FEATURES = {
+    "sampen_sd": "sampen",
+    "mrr": "mrr",
+    "sdnn": "sdnn",
+    "rmssd": "rmssd",
+    "pnn50": "pnn50",
+    "nlf": "nlf",
+    "lf_hf": "lf_hf",
+}
 MEASURES = ("sampen", *_WINDOW_FEATURES)
-# Longer than any step that the spectrum's spline bends across, so that no window affects the next.
+# This gap is longer than any step that the spectrum's spline bends across, so that no window affects the next.
 _SECONDS_BETWEEN_WINDOWS = 10
 
 
@@ -45,10 +55,11 @@ class Segmenting(Settings):
 def plausible(rr: np.ndarray, flag: np.ndarray) -> np.ndarray:
     """Positions of the intervals from 0.5 to 1.5 s that lie within 20 % of the mean of four neighbours."""
     measured = np.flatnonzero(is_measured(flag))
-    x, around = rr[measured], [1, 1, 0, 1, 1]
-    if x.size < len(around):
+    x = rr[measured]
+    neighbours = [1, 1, 0, 1, 1]
+    if x.size < len(neighbours):
         return measured[:0]
-    mean = np.convolve(x, around, "same") / np.convolve(np.ones(x.size), around, "same")
+    mean = np.convolve(x, neighbours, "same") / np.convolve(np.ones(x.size), neighbours, "same")
     return measured[(np.abs(x - mean) < _NEIGHBOUR_SHARE * mean) & (x >= _SHORTEST_MS) & (x <= _LONGEST_MS)]
 
 
@@ -87,10 +98,11 @@ class CleanedNight:
 
     def sampen(self, start: np.ndarray) -> np.ndarray:
         """NaN for the segments that are not usable."""
-        usable, sampen = self.usable(start), np.full(start.shape, np.nan)
+        usable = self.usable(start)
+        sampen = np.full(start.shape, np.nan)
         distinct, position = np.unique(start[usable], return_inverse=True)
         if distinct.size:
-            batches = np.array_split(distinct, -(-distinct.size // _WINDOWS_PER_BATCH))
+            batches = np.array_split(distinct, math.ceil(distinct.size / _WINDOWS_PER_BATCH))
             values = [self.windows(batch).apen_and_sampen(r=self.segmenting.tolerance_ms)[1] for batch in batches]
             sampen[usable] = np.concatenate(values)[position]
         return sampen
@@ -117,13 +129,15 @@ class BeatSegments(FeatureSet):
     def compute(self, night: Values) -> dict[str, Any]:
         cleaned, beats = CleanedNight.of(night, self.segmenting), self.segmenting.beats
         start = np.arange(cleaned.x.size // beats) * beats
-        stages, codes = cleaned.stage[: start.size * beats].reshape(-1, beats), np.array(Scored)
+        stages = cleaned.stage[: start.size * beats].reshape(-1, beats)
+        codes = np.array(Scored)
+        beats_by_code = (stages[:, :, None] == codes).sum(axis=1)
         windows = cleaned.windows(start)
         mean = np.add.reduceat(windows.x, windows.start) / (windows.stop - windows.start)
         return {
             "start_s": cleaned.t[start],
             "end_s": cleaned.t[start + beats - 1],
-            "majority": codes[(stages[:, :, None] == codes).sum(axis=1).argmax(axis=1)],
+            "majority": codes[beats_by_code.argmax(axis=1)],
             "sampen": cleaned.sampen(start),
             "mrr": np.where(cleaned.usable(start), mean, np.nan),
         }
@@ -156,9 +170,7 @@ class StageChanges(FeatureSet):
             ),
             *(
                 Variable(f"{name}_{side}_{point}", "transition", "float32", unit, f"{meaning}; {side} {what}")
-                for name, (unit, meaning) in described.items()
-                for point, what in POINTS.items()
-                for side in SIDES
+                for (name, (unit, meaning)), (point, what), side in product(described.items(), POINTS.items(), SIDES)
             ),
         )
 
@@ -175,14 +187,15 @@ class StageChanges(FeatureSet):
             "from_beats": lasted[:-1][keep],
             "to_beats": lasted[1:][keep],
         }
-        for point, position in zip(POINTS, (scored, self._search(cleaned, scored)), strict=True):
+        for point, position in {"scored": scored, "searched": self._search(cleaned, scored)}.items():
             values[f"{point}_s"] = cleaned.t[position]
-            for side, start in zip(SIDES, (position - beats, position), strict=True):
+            for side, start in {"before": position - beats, "after": position}.items():
                 values |= {f"{name}_{side}_{point}": column for name, column in _measures(cleaned, start).items()}
         return values
 
     def _search(self, cleaned: CleanedNight, scored: np.ndarray) -> np.ndarray:
-        # Nearest first, so that a tie goes to the point closest to the scored one.
+        """The position near each scored change at which SampEn drops most."""
+        # The smallest shifts come first, so that a tie goes to the point closest to the scored one.
         shifts = np.array(sorted(range(-self.search_beats, self.search_beats + 1), key=abs))
         candidates = scored[:, None] + shifts
         before, after = cleaned.sampen(np.stack([candidates - self.segmenting.beats, candidates]))

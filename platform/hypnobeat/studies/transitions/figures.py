@@ -38,7 +38,9 @@ def roc_curves(ways: Mapping[str, Mapping[str, Groups]]) -> Figure:
     for panel, (title, measures) in zip(axes, ways.items(), strict=True):
         panel.plot([0, 1], [0, 1], color=GREY, linewidth=0.5)
         for (name, groups), colour, dashes in zip(measures.items(), PALETTE, _DASHES, strict=True):
-            false, true, _ = roc_curve(groups.marked, groups.values) if groups.has_both else ([], [], [])
+            false, true = [], []
+            if groups.has_both:
+                false, true, _ = roc_curve(groups.marked, groups.values)
             panel.plot(false, true, color=colour, ls=dashes, linewidth=2.2 if name == "SampEn" else 1.2, label=name)
         panel.set(title=title, xlabel="1 − specificity")
     axes[0].set_ylabel("Sensitivity")

@@ -1,5 +1,7 @@
 """The paper's steps 4 and 5, its main result: lasting episodes, with and without the search for the change point."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -13,13 +15,22 @@ from hypnobeat.studies.transitions.features import SLEEP, CleanedNight
 from hypnobeat.studies.transitions.settings import TransitionsSettings, change_set
 from hypnobeat.studies.transitions.validation import Groups
 
-# Each way's suffix in the metrics: its name, and the point at which wakings and controls are measured.
-SEARCHES = {
-    "_unsearched": ("No search", "scored", "scored"),
-    "": ("All searched", "searched", "searched"),
-    "_wakings_searched": ("Only wakings searched", "searched", "scored"),
-}
-# Expected to rise at waking, where the others fall. Letting the data choose the side would flatter noise.
+
+class Search(NamedTuple):
+    """A choice of the points at which wakings and their controls are measured: the scored one or the searched one."""
+
+    title: str
+    suffix: str
+    """The ending of its metrics' names."""
+    waking_point: str
+    control_point: str
+
+
+NO_SEARCH = Search("No search", "_unsearched", waking_point="scored", control_point="scored")
+ALL_SEARCHED = Search("All searched", "", waking_point="searched", control_point="searched")
+WAKINGS_SEARCHED = Search("Only wakings searched", "_wakings_searched", waking_point="searched", control_point="scored")
+SEARCHES = (NO_SEARCH, ALL_SEARCHED, WAKINGS_SEARCHED)
+# These measures are expected to rise at waking, and the others to fall. Letting the data choose would flatter noise.
 _RISING = ("sdnn", "nlf", "lf_hf")
 
 
@@ -37,13 +48,16 @@ def analyse(data: CohortData, settings: TransitionsSettings) -> Result:
     lasting = episodes[episodes["lasting"]]
     wakings = lasting[lasting["waking"]]
     metrics: dict[str, float] = {"lasting_wakings": len(wakings), "lasting_controls": len(lasting) - len(wakings)}
-    groups = {(name, way): _groups(lasting, name, way, settings.seed) for name in paper.AUC for way in SEARCHES}
-    if not groups["sampen", ""].has_both:
+    groups = {
+        (name, search): _groups(lasting, name, search, settings.seed) for name in paper.AUC for search in SEARCHES
+    }
+    if not groups["sampen", ALL_SEARCHED].has_both:
         return Result("There is no lasting waking, or no lasting change within sleep, so there is no AUC.", metrics, [])
 
     aucs = {key: compared.auc() for key, compared in groups.items()}
-    for (name, way), auc in aucs.items():
-        metrics |= auc.metrics(f"auc_{name}{way}")
+    for (name, search), auc in aucs.items():
+        metrics |= auc.metrics(f"auc_{name}{search.suffix}")
+    curves = {search.title: {_label(name): groups[name, search] for name in paper.AUC} for search in SEARCHES}
     thresholds, held_out = _thresholds(groups, settings.folds)
     exhibits = [
         Exhibit(
@@ -55,13 +69,7 @@ def analyse(data: CohortData, settings: TransitionsSettings) -> Result:
             "are taken at SampEn's change point, so only the column without a search treats them alike. SDNN, LF and "
             "LF/HF are expected to rise at waking, and the others to fall.",
         ),
-        Exhibit(
-            "roc",
-            "ROC curves",
-            figures.roc_curves(
-                {title: {paper.AUC[n][0]: groups[n, way] for n in paper.AUC} for way, (title, *_) in SEARCHES.items()}
-            ),
-        ),
+        Exhibit("roc", "ROC curves", figures.roc_curves(curves)),
         Exhibit(
             "thresholds",
             "Youden's thresholds",
@@ -94,44 +102,58 @@ def analyse(data: CohortData, settings: TransitionsSettings) -> Result:
     return Result(_summary(aucs), metrics | held_out, exhibits)
 
 
-def _groups(episodes: pd.DataFrame, measure: str, way: str, seed: int) -> Groups:
-    _, at_waking, at_control = SEARCHES[way]
-    values = drop(episodes, measure, at_waking).where(episodes["waking"], drop(episodes, measure, at_control))
+def _label(measure: str) -> str:
+    label, _ = paper.AUC[measure]
+    return label
+
+
+def _groups(episodes: pd.DataFrame, measure: str, search: Search, seed: int) -> Groups:
+    """The measure's change in the direction that is expected at waking, with the wakings marked."""
+    at_wakings = drop(episodes, measure, search.waking_point)
+    at_controls = drop(episodes, measure, search.control_point)
+    values = at_wakings.where(episodes["waking"], at_controls)
     return Groups.of(-values if measure in _RISING else values, episodes["waking"], episodes["subject"], seed)
 
 
-def _summary(aucs: dict[tuple[str, str], Estimate]) -> str:
-    alike, published = aucs["sampen", ""], paper.AUC["sampen"][1]
-    best = max(paper.AUC, key=lambda name: np.nan_to_num(aucs[name, "_unsearched"].value))
-    verdict = "does not reproduce" if alike.high < published else "is not ruled out"
+def _summary(aucs: dict[tuple[str, Search], Estimate]) -> str:
+    ours = aucs["sampen", ALL_SEARCHED]
+    _, published = paper.AUC["sampen"]
+    best = max(paper.AUC, key=lambda name: np.nan_to_num(aucs[name, NO_SEARCH].value))
+    verdict = "does not reproduce" if ours.high < published else "is not ruled out"
     return (
-        f"The drop in SampEn tells lasting wakings from lasting changes within sleep with an AUC of {alike.text()} "
-        f"when the change points of both are searched, and {aucs['sampen', '_unsearched'].text()} with no search, so "
+        f"The drop in SampEn tells lasting wakings from lasting changes within sleep with an AUC of {ours.text()} "
+        f"when the change points of both are searched, and {aucs['sampen', NO_SEARCH].text()} with no search, so "
         f"the {published:.2f} published for UCDDB {verdict}. Searching the wakings alone, which gives the answer "
-        f"away, makes it {aucs['sampen', '_wakings_searched'].text()}. With no search the best measure is "
-        f"{paper.AUC[best][0]}, at {aucs[best, '_unsearched'].text()}."
+        f"away, makes it {aucs['sampen', WAKINGS_SEARCHED].text()}. With no search the best measure is "
+        f"{_label(best)}, at {aucs[best, NO_SEARCH].text()}."
     )
 
 
-def _auc_table(aucs: dict[tuple[str, str], Estimate]) -> pd.DataFrame:
+def _auc_table(aucs: dict[tuple[str, Search], Estimate]) -> pd.DataFrame:
     return pd.DataFrame(
         {"Measure": label, "Published": f"{published:.2f}"}
-        | {title: aucs[name, way].text() for way, (title, *_) in SEARCHES.items()}
+        | {search.title: aucs[name, search].text() for search in SEARCHES}
         for name, (label, published) in paper.AUC.items()
     )
 
 
-def _thresholds(groups: dict[tuple[str, str], Groups], folds: int) -> tuple[pd.DataFrame, dict[str, float]]:
+def _thresholds(groups: dict[tuple[str, Search], Groups], folds: int) -> tuple[pd.DataFrame, dict[str, float]]:
     rows = []
     metrics: dict[str, float] = {}
-    for (name, way), compared in groups.items():
-        if name == "sampen" or way == "_unsearched":
+    for (name, search), compared in groups.items():
+        if name == "sampen" or search == NO_SEARCH:
             held_out = compared.held_out_balanced_accuracy(folds)
-            metrics |= held_out.metrics(f"balanced_accuracy_{name}{way}")
+            metrics |= held_out.metrics(f"balanced_accuracy_{name}{search.suffix}")
+            threshold, sensitivity, specificity = compared.youden()
             rows.append(
-                {"Measure": paper.AUC[name][0], "Search": SEARCHES[way][0]}
-                | dict(zip(("Threshold", "Sensitivity", "Specificity"), compared.youden(), strict=True))
-                | {"Held-out balanced accuracy": held_out.text()}
+                {
+                    "Measure": _label(name),
+                    "Search": search.title,
+                    "Threshold": threshold,
+                    "Sensitivity": sensitivity,
+                    "Specificity": specificity,
+                    "Held-out balanced accuracy": held_out.text(),
+                }
             )
     return pd.DataFrame(rows), metrics
 
@@ -142,14 +164,15 @@ def _refinement(episodes: pd.DataFrame, seed: int) -> pd.DataFrame:
         ("brief wakings", episodes[episodes["waking"]], "lasting"),
         ("lasting changes within sleep", episodes[episodes["lasting"]], "waking"),
     ):
-        for title, point, _ in (SEARCHES["_unsearched"], SEARCHES[""]):
-            contrast = Groups.of(drop(compared, "sampen", point), compared[marked], compared["subject"], seed)
+        for search in (NO_SEARCH, ALL_SEARCHED):
+            drops = drop(compared, "sampen", search.waking_point)
+            contrast = Groups.of(drops, compared[marked], compared["subject"], seed)
             rows.append(
                 {
                     "Lasting wakings against": f"{(~contrast.marked).sum():,} {others}",
-                    "Search": title,
-                    "Drop at lasting wakings": contrast.mean(True).text(),
-                    "Drop at the others": contrast.mean(False).text(),
+                    "Search": search.title,
+                    "Drop at lasting wakings": contrast.mean(marked=True).text(),
+                    "Drop at the others": contrast.mean(marked=False).text(),
                     "t-test p": p_text(contrast.student_p()),
                     "p over subjects": p_text(contrast.subjects_p()),
                 }
@@ -162,14 +185,13 @@ def _by_stage(wakings: pd.DataFrame, settings: TransitionsSettings) -> pd.DataFr
     for stage in SLEEP:
         of_stage = wakings[wakings["from_stage"] == stage]
         for measure, r in (("sampen", f"{settings.segmenting.tolerance_ms:g} ms"), ("sampen_sd", "0.2 SD")):
-            published = paper.BY_STAGE.get((stage, measure))
             before, after = of_stage[f"{measure}_before_searched"], of_stage[f"{measure}_after_searched"]
             unsearched = drop(of_stage, measure, "scored")
             rows.append(
                 {
                     "Stage": stage.name,
                     "r": r,
-                    "Published drop": "{1:.2f} ± {2:.2f} (n {0}, p {3:.2g})".format(*published) if published else "",
+                    "Published drop": _published_drop(stage, measure),
                     "Episodes": len(of_stage),
                     "Asleep": mean_and_sd(*before.agg(["mean", "std"])),
                     "Awake": mean_and_sd(*after.agg(["mean", "std"])),
@@ -182,13 +204,21 @@ def _by_stage(wakings: pd.DataFrame, settings: TransitionsSettings) -> pd.DataFr
     return pd.DataFrame(rows)
 
 
+def _published_drop(stage: Scored, measure: str) -> str:
+    if (stage, measure) not in paper.BY_STAGE:
+        return ""
+    episodes, mean, sd, p = paper.BY_STAGE[stage, measure]
+    return f"{mean:.2f} ± {sd:.2f} (n {episodes}, p {p:.2g})"
+
+
 def _examples(
     data: CohortData, wakings: pd.DataFrame, settings: TransitionsSettings
 ) -> dict[str, tuple[CleanedNight, pd.Series]]:
     examples = {}
     ranked = wakings.loc[drop(wakings, "sampen", "searched").dropna().sort_values(kind="stable").index]
     for stage in SLEEP:
-        if len(of_stage := ranked[ranked["from_stage"] == stage]):
+        of_stage = ranked[ranked["from_stage"] == stage]
+        if len(of_stage):
             episode = of_stage.iloc[len(of_stage) // 2]
             record = data.records[episode["night"]]
             examples[f"{stage.name}, {record.name}"] = (CleanedNight.of(record, settings.segmenting), episode)

@@ -31,17 +31,20 @@ def analyse(segments: pd.DataFrame, nights: pd.DataFrame, seed: int) -> Result:
     groups = {name: Groups.of(found[name], found["waking"], found["subject"], seed) for name in ("sampen", "mrr")}
     metrics: dict[str, float] = {"wakings": found["waking"].sum(), "intra_sleep_transitions": (~found["waking"]).sum()}
     rows = []
-    for (name, compared), prefix, published in zip(
-        groups.items(), ("drop", "mrr_drop"), ("< 0.01", "> 0.01"), strict=True
+    for name, label, prefix, form, published in (
+        ("sampen", "SampEn", "drop", ".3f", "< 0.01"),
+        ("mrr", "Mean RR (ms)", "mrr_drop", ".1f", "> 0.01"),
     ):
-        waking, intra, difference = compared.mean(True), compared.mean(False), compared.difference()
+        compared = groups[name]
+        waking = compared.mean(marked=True)
+        intra = compared.mean(marked=False)
+        difference = compared.difference()
         metrics |= waking.metrics(f"{prefix}_mean") | intra.metrics(f"{prefix}_intra_sleep_mean")
         metrics |= difference.metrics(f"{prefix}_difference")
         metrics |= {f"{prefix}_p": compared.student_p(), f"{prefix}_p_subjects": compared.subjects_p()}
-        form = ".3f" if name == "sampen" else ".1f"
         rows.append(
             {
-                "Drop in": "SampEn" if name == "sampen" else "Mean RR (ms)",
+                "Drop in": label,
                 "At waking": waking.text(form),
                 "Within sleep": intra.text(form),
                 "Difference": difference.text(form),
@@ -77,11 +80,14 @@ def _summary(metrics: dict[str, float], row: dict) -> str:
     if np.isnan(p):
         return "There are too few wakings or changes within sleep to compare their drops in SampEn."
     verdict = "reproduces" if p < 0.01 and metrics["drop_difference"] > 0 else "does not reproduce"
-    return (
+    text = (
         f"From one segment to the next, SampEn drops by {row['At waking']} at {metrics['wakings']:,} wakings and by "
         f"{row['Within sleep']} at {metrics['intra_sleep_transitions']:,} changes within sleep. The paper's t-test "
         f"gives p = {p:.2g}, so its larger drop at waking (p < 0.01 on UCDDB) {verdict}."
-    ) + (f" Counting each subject once, p = {by_subject:.2g}." if np.isfinite(by_subject) else "")
+    )
+    if np.isfinite(by_subject):
+        text += f" Counting each subject once, p = {by_subject:.2g}."
+    return text
 
 
 def _by_night_and_stage(segments: pd.DataFrame, nights: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, float]]:
@@ -93,8 +99,10 @@ def _by_night_and_stage(segments: pd.DataFrame, nights: pd.DataFrame) -> tuple[p
         cells = of_stage.agg(["mean", "std"]).dropna(subset="mean")
         text = [mean_and_sd(mean, sd) for mean, sd in cells.to_numpy()]
         table[stage.name] = pd.Series(text, cells.index, dtype=object)
-    published, ours = staged["record"].map(paper.S2_SAMPEN).astype(float), by_stage[Scored.S2].mean()
-    if (offset := (ours - published).dropna()).size > 2:
+    published = staged["record"].map(paper.S2_SAMPEN).astype(float)
+    ours = by_stage[Scored.S2].mean()
+    offset = (ours - published).dropna()
+    if offset.size > 2:
         table["Published S2"] = published
         agreement = {"s2_published_r": ours.corr(published), "s2_published_offset": offset.mean()}
     return table, agreement

@@ -1,4 +1,4 @@
-"""The paper's tests, and beside each one that counts a subject once."""
+"""The paper's tests, each with a counterpart that counts every subject once."""
 
 import warnings
 from collections.abc import Callable
@@ -28,13 +28,13 @@ def student_p(first: pd.Series, second: pd.Series) -> float:
 
 
 def subjects_p(values: pd.Series, subjects: pd.Series) -> float:
-    """Whether the subjects' means differ from 0."""
+    """The p of a t-test of the subjects' means against 0."""
     return _p(stats.ttest_1samp, values.astype(float).groupby(subjects).mean().dropna(), 0)
 
 
 @dataclass(frozen=True)
 class Groups:
-    """Values that are marked, such as the drops at waking, among those that are not."""
+    """Two groups of values: the marked ones, such as the drops at waking, and the others."""
 
     values: pd.Series
     marked: pd.Series
@@ -54,12 +54,13 @@ class Groups:
         return bootstrap_mean(self.values[self.marked == marked], self.subjects[self.marked == marked], self.seed)
 
     def difference(self) -> Estimate:
+        """The mean of the marked values minus that of the others."""
         x, marked = self.values.to_numpy(), self.marked.to_numpy(bool)
-        parts = np.array([x * marked, marked, x * ~marked, ~marked])
+        contributions = np.array([x * marked, marked, x * ~marked, ~marked])
 
         def statistic(rows: np.ndarray) -> float:
-            first, first_count, second, second_count = parts[:, rows].sum(axis=1)
-            return first / first_count - second / second_count
+            marked_sum, marked_count, other_sum, other_count = contributions[:, rows].sum(axis=1)
+            return marked_sum / marked_count - other_sum / other_count
 
         return bootstrap(statistic, self.subjects.to_numpy(), self.seed)
 
@@ -74,11 +75,13 @@ class Groups:
     def auc(self) -> Estimate:
         """The chance that a marked value exceeds an unmarked one, with ties counted half."""
         levels, level = np.unique(self.values, return_inverse=True)
+        # Counting each group's values by rank lets a bootstrap draw be scored without sorting it.
         cell = 2 * level + self.marked.to_numpy(int)
 
         def statistic(rows: np.ndarray) -> float:
             others, marked = np.bincount(cell[rows], minlength=2 * levels.size).reshape(-1, 2).T
-            return marked @ (np.cumsum(others) - others / 2) / (marked.sum() * others.sum())
+            others_below = np.cumsum(others) - others / 2
+            return marked @ others_below / (marked.sum() * others.sum())
 
         return bootstrap(statistic, self.subjects.to_numpy(), self.seed)
 
@@ -95,9 +98,11 @@ class Groups:
         """The balanced accuracy of Youden's threshold when it is chosen on other subjects."""
         if not self.has_both:
             return UNKNOWN
-        fold, predicted = subject_folds(self.subjects, folds, self.seed), np.full(len(self.values), -1)
+        fold = subject_folds(self.subjects, folds, self.seed)
+        predicted = np.full(len(self.values), -1)
         for number in np.unique(fold):
-            threshold, _, _ = Groups.of(self.values.where(fold != number), self.marked, self.subjects, 0).youden()
+            training = Groups.of(self.values.where(fold != number), self.marked, self.subjects, self.seed)
+            threshold, _, _ = training.youden()
             if np.isfinite(threshold):
                 predicted[fold == number] = self.values[fold == number] >= threshold
         names, position = np.unique(self.subjects, return_inverse=True)
