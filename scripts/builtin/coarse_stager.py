@@ -11,11 +11,11 @@ from hypnobeat.models.network.averaged import Networks
 from hypnobeat.models.network.calibration import calibration
 from hypnobeat.models.network.ensembles import Ensemble, MapAll, train_ensembles
 from hypnobeat.models.network.layers import network_scores
-from hypnobeat.models.network.learning import Design, Lesson
+from hypnobeat.models.network.learning import Example, NetworkDesign
 from hypnobeat.models.staging.coarse import STEP_EPOCHS, CoarseNetworks, coarse_inputs, coarse_level
 from hypnobeat.models.staging.model import STAGES
 
-_DESIGN = Design(
+_DESIGN = NetworkDesign(
     STAGES,
     hidden=48,
     memory=32,
@@ -47,11 +47,11 @@ class ThinnedNight:
     def is_from_a_watch(self) -> bool:
         return self.record.cohort == "sleep-accel"
 
-    def lessons(self, imitations: float, rng: np.random.Generator) -> list[Lesson]:
-        """All of its lessons are imitations. Asked for few of those, as the survey of inputs does, it gives two."""
-        return [self.lesson(rng) for _ in range(_COPIES if imitations > 2 else 2)]
+    def examples(self, imitations: float, rng: np.random.Generator) -> list[Example]:
+        """All of its examples are imitations. Asked for few of those, as the survey of inputs does, it gives two."""
+        return [self.example(rng) for _ in range(_COPIES if imitations > 2 else 2)]
 
-    def lesson(self, rng: np.random.Generator) -> Lesson:
+    def example(self, rng: np.random.Generator) -> Example:
         step = int(rng.choice(_STEPS_S))
         # Makers do not say whether a value is a moment's or a mean, so it learns both.
         watch = thinned(self.record.night, step, rng.random(), int(rng.choice([1, 1, 15, 60, step])))
@@ -62,7 +62,7 @@ class ThinnedNight:
         rows = slice(rng.integers(STEP_EPOCHS), None, STEP_EPOCHS)
         labels = np.where(np.isfinite(level), watch["stage"], -1)
         weight = _WEIGHT_OF_A_WATCH if self.is_from_a_watch else 1
-        return Lesson(coarse_inputs(level)[rows].astype(np.float16), labels[rows], weight)
+        return Example(coarse_inputs(level)[rows].astype(np.float16), labels[rows], weight)
 
 
 def train_coarse(map_all: MapAll, records: Sequence[Record], masks: Sequence[np.ndarray]) -> list[CoarseNetworks]:
@@ -80,9 +80,9 @@ def _calibrated(nights: Sequence[ThinnedNight], ensemble: Ensemble) -> CoarseNet
     scores, labels = [], []
     rng = np.random.default_rng(0)
     for night, weights in of_watches or held_out:
-        lesson = night.lesson(rng)
-        scores.append(network_scores(weights, ensemble.scaling(lesson.x), np.ones(len(lesson.x), bool)))
-        labels.append(lesson.labels)
+        example = night.example(rng)
+        scores.append(network_scores(weights, ensemble.scaling(example.x), np.ones(len(example.x), bool)))
+        labels.append(example.labels)
     stages = np.concatenate(labels)
     slope, bias = calibration(np.concatenate(scores), stages)
     counts = np.bincount(stages[stages >= 0], minlength=STAGES)

@@ -11,10 +11,10 @@ from hypnobeat.models.network import ensembles, layers, learning
 from hypnobeat.models.network.backpropagation import Backpropagation
 from hypnobeat.models.network.calibration import calibration
 from hypnobeat.models.network.disturbance import half_to_single
-from hypnobeat.models.network.learning import Design, Lesson
+from hypnobeat.models.network.learning import Example, NetworkDesign
 from hypnobeat.models.network.recurrence import remember
 
-DESIGN = Design(classes=2, hidden=16, memory=16, stretch_rows=8, stretches=16, offset_sd=0, steps=180)
+DESIGN = NetworkDesign(classes=2, hidden=16, memory=16, stretch_rows=8, stretches=16, offset_sd=0, steps=180)
 
 
 def test_the_memory_equals_its_slow_reference():
@@ -75,11 +75,11 @@ class Night:
     held: list
     reverse: bool = False
 
-    def lessons(self, _imitations, _rng):
+    def examples(self, _imitations, _rng):
         x = np.random.default_rng(int(self.subject)).normal(size=(20, 3)).astype(np.float16)
-        lesson = Lesson(x, ((x[:, 0] > 0) ^ self.reverse).astype(int))
-        self.held.append((weakref.ref(lesson), sum(other() is not None for other, _ in self.held)))
-        return [lesson]
+        example = Example(x, ((x[:, 0] > 0) ^ self.reverse).astype(int))
+        self.held.append((weakref.ref(example), sum(other() is not None for other, _ in self.held)))
+        return [example]
 
 
 def train(nights, masks):
@@ -87,9 +87,11 @@ def train(nights, masks):
 
 
 def agreement(ensemble):
-    (lesson,) = Night("999", []).lessons(0, None)
-    scores = sum(layers.network_scores(own, ensemble.scaling(lesson.x), np.ones(20, bool)) for own in ensemble.networks)
-    return np.mean(scores.argmax(axis=1) == lesson.labels)
+    (example,) = Night("999", []).examples(0, None)
+    scores = sum(
+        layers.network_scores(own, ensemble.scaling(example.x), np.ones(20, bool)) for own in ensemble.networks
+    )
+    return np.mean(scores.argmax(axis=1) == example.labels)
 
 
 def test_every_night_is_learnt_from_while_only_a_pool_is_in_memory(monkeypatch):
@@ -112,13 +114,13 @@ def test_a_family_of_inputs_is_withheld_whole_and_for_a_whole_stretch(monkeypatc
     monkeypatch.setattr(Backpropagation, "gradients", lambda _, weights, x, *__: seen.append(x.copy()) or weights)
     design, scaling = replace(DESIGN, dropout=0, families=(0, 1, 0)), Scaling(*np.float32([[0] * 3, [1] * 3]))
     learner = learning.Learner(design, scaling, layers.initial_weights(3, 16, 16, 2, rng), False, rng)
-    learner.advance([Lesson(np.ones((100, 3)), np.repeat([-1, 0, -1], [10, 80, 10]))], 1)
+    learner.advance([Example(np.ones((100, 3)), np.repeat([-1, 0, -1], [10, 80, 10]))], 1)
     withheld = np.reshape(seen, (-1, design.stretch_rows, design.stretches, 3)) == 0
     assert (withheld == withheld[:, :1]).all() and (withheld[..., 0] == withheld[..., 2]).all()
     assert (withheld[..., 0] != withheld[..., 1]).any() and withheld.mean() == pytest.approx(0.15, abs=0.02)
 
 
 def test_a_network_grows_with_its_data():
-    small, large = (Design(5, 96, 64, 96, 16, 0.3, 450).grown_for(rows) for rows in (25_000, 5_000_000))
+    small, large = (NetworkDesign(5, 96, 64, 96, 16, 0.3, 450).grown_for(rows) for rows in (25_000, 5_000_000))
     assert (small.hidden, small.steps) == (96, 450)
     assert large.hidden > 2 * small.hidden and large.steps * 96 * 16 > 5_000_000

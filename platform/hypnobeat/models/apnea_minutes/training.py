@@ -16,7 +16,7 @@ from hypnobeat.models.network.averaged import Networks
 from hypnobeat.models.network.calibration import calibration
 from hypnobeat.models.network.ensembles import Ensemble, MapAll, train_ensembles
 from hypnobeat.models.network.layers import network_scores
-from hypnobeat.models.network.learning import Design, Lesson
+from hypnobeat.models.network.learning import Example, NetworkDesign
 from hypnobeat.models.scope import Scope
 from hypnobeat.schema import Values
 from hypnobeat.sleep.apnea import minute_labels
@@ -37,8 +37,8 @@ class LabelledNight:
     subject: str
     stretch: bool
 
-    def lessons(self, imitations: float, rng: np.random.Generator) -> list[Lesson]:
-        """A single lesson, in which minutes of the night may alternate with those of a faster and a slower copy.
+    def examples(self, imitations: float, rng: np.random.Generator) -> list[Example]:
+        """A single example, in which minutes of the night may alternate with those of a faster and a slower copy.
 
         Neighbouring minutes are much alike, so little is lost by replacing two in three of them.
         """
@@ -51,7 +51,7 @@ class LabelledNight:
                 in_copy = ((replaced + 0.5) * factor).astype(np.int64)
                 usable = copy.distance[in_copy] == 0
                 x[replaced[usable], : copy.x.shape[1]] = copy.x[in_copy[usable]]
-        return [Lesson(x, _usable_labels(self.record, minutes))]
+        return [Example(x, _usable_labels(self.record, minutes))]
 
     def _stretched(self, factor: float) -> Minutes:
         night = self.record
@@ -72,7 +72,7 @@ def train_detectors(
     start: ApneaDetector | None = None,
 ) -> list[tuple[ApneaDetector, int]]:
     """A detector for each mask of training nights, and how many of them it learnt from."""
-    design = Design(
+    design = NetworkDesign(
         classes=2,
         hidden=64,
         memory=32,

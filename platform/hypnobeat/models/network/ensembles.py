@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from hypnobeat.evaluation.folds import random_sample, subject_folds
 from hypnobeat.models.base import Scaling
 from hypnobeat.models.network.layers import Weights, initial_weights
-from hypnobeat.models.network.learning import Design, Learner, Lesson
+from hypnobeat.models.network.learning import Example, Learner, NetworkDesign
 
 POOL_NIGHTS = 120
 _STEPS_ON_A_POOL = 300
@@ -29,7 +29,7 @@ class TrainingNight(Protocol):
     @property
     def subject(self) -> str: ...
 
-    def lessons(self, imitations: float, rng: np.random.Generator) -> list[Lesson]:
+    def examples(self, imitations: float, rng: np.random.Generator) -> list[Example]:
         """The night as it is, followed by imitations of it. `imitations` is their mean number."""
         ...
 
@@ -38,7 +38,7 @@ class TrainingNight(Protocol):
 class Ensemble:
     """Networks that each left out other subjects, on whom they can be calibrated."""
 
-    design: Design
+    design: NetworkDesign
     scaling: Scaling
     class_counts: np.ndarray
     nights: np.ndarray
@@ -66,7 +66,7 @@ def train_ensembles(
     map_all: MapAll,
     nights: Sequence[TrainingNight],
     masks: Sequence[np.ndarray],
-    design: Design,
+    design: NetworkDesign,
     networks: int,
     seed: int,
     start: tuple[Scaling, Sequence[Weights]] | None = None,
@@ -111,10 +111,10 @@ def _survey(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each input's mean and mean square over every third row, and the night's number of labels of each class."""
     number, night = work
-    lessons = night.lessons(min(2, imitations), np.random.default_rng([seed, number]))
-    x = np.concatenate([lesson.x[::3] for lesson in lessons], dtype=np.float64)
+    examples = night.examples(min(2, imitations), np.random.default_rng([seed, number]))
+    x = np.concatenate([example.x[::3] for example in examples], dtype=np.float64)
     moments = np.array([x.mean(axis=0), (x**2).mean(axis=0)], np.float32)
-    labels = lessons[0].labels
+    labels = examples[0].labels
     return moments, np.bincount(labels[labels >= 0], minlength=classes)
 
 
@@ -149,15 +149,15 @@ class _Stream:
         # Sums split over threads round differently, and training would magnify that.
         with threadpool_limits(1, "blas"):
             for turn, pool in enumerate(pools):
-                in_memory = {night: self.nights[night].lessons(self.imitations, rng) for night in pool}
+                in_memory = {night: self.nights[night].examples(self.imitations, rng) for night in pool}
                 for number in np.flatnonzero(rows[:, turn]):
                     usable = [night for night in pool if night in allowed[number]]
-                    night_of_lesson = [night for night in usable for _ in in_memory[night]]
-                    lessons = [lesson for night in usable for lesson in in_memory[night]]
-                    drawn = learners[number].advance(lessons, share_done[number, turn])
-                    np.add.at(stretches[number], night_of_lesson, drawn)
+                    night_of_example = [night for night in usable for _ in in_memory[night]]
+                    examples = [example for night in usable for example in in_memory[night]]
+                    drawn = learners[number].advance(examples, share_done[number, turn])
+                    np.add.at(stretches[number], night_of_example, drawn)
                     # Nothing may keep this pool in memory while the next one is read.
-                    lessons.clear()
+                    examples.clear()
                 in_memory.clear()
         return [(learner.weights, drawn) for learner, drawn in zip(learners, stretches, strict=True)]
 

@@ -1,4 +1,4 @@
-"""Training one network with Adam, on stretches from the lessons that are in memory."""
+"""Training one network with Adam, on stretches from the examples that are in memory."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,8 +22,8 @@ _FAMILY_DROPOUT = 0.15
 
 
 @dataclass(frozen=True)
-class Lesson:
-    """A night, or an imitation of one, as a network sees it."""
+class Example:
+    """A training example: a night, or an imitation of one, as a network sees it."""
 
     x: np.ndarray
     """The inputs, in half precision, which is plenty for training."""
@@ -33,7 +33,7 @@ class Lesson:
 
 
 @dataclass(frozen=True)
-class Design:
+class NetworkDesign:
     """A network's size and training, as they are for 25,000 labelled rows."""
 
     classes: int
@@ -69,7 +69,7 @@ class Learner:
     """A network in training. With `anchored`, its weights decay towards those that it starts from, not towards 0."""
 
     def __init__(
-        self, design: Design, scaling: Scaling, start: Weights, anchored: bool, rng: np.random.Generator
+        self, design: NetworkDesign, scaling: Scaling, start: Weights, anchored: bool, rng: np.random.Generator
     ) -> None:
         self.weights = {name: array.copy() for name, array in start.items()}
         self.step = 0
@@ -81,12 +81,12 @@ class Learner:
         self._mean = _zeros_like(start)
         self._square = _zeros_like(start)
 
-    def advance(self, lessons: Sequence[Lesson], done: float) -> np.ndarray:
-        """Train until the share `done` of all steps is taken. Returns how many stretches each lesson gave."""
+    def advance(self, examples: Sequence[Example], done: float) -> np.ndarray:
+        """Train until the share `done` of all steps is taken. Returns how many stretches each example gave."""
         design, rng = self._design, self._rng
         steps = round(done * design.steps) - self.step
-        labelled = [np.flatnonzero(lesson.labels >= 0) for lesson in lessons]
-        sizes = [rows.size * lesson.weight for rows, lesson in zip(labelled, lessons, strict=True)]
+        labelled = [np.flatnonzero(example.labels >= 0) for example in examples]
+        sizes = [rows.size * example.weight for rows, example in zip(labelled, examples, strict=True)]
         drawn = _draw_in_proportion(sizes, steps * design.stretches, rng)
 
         batch_rows = design.stretch_rows * design.stretches
@@ -98,28 +98,28 @@ class Learner:
         mean, sd, limit = self._scaling.mean, self._scaling.sd, np.float32(self._scaling.limit)
         x = np.empty((batch_rows, inputs), np.float32)
         for chosen in drawn.reshape(steps, design.stretches):
-            centres = [(lessons[i], labelled[i][rng.integers(labelled[i].size)]) for i in chosen]
+            centres = [(examples[i], labelled[i][rng.integers(labelled[i].size)]) for i in chosen]
             raw_x, labels, linked = self._stretches(centres)
             offsets, factors = self._differences_between_people()
             first = rng.integers(batch_rows)
             part = slice(first, first + batch_rows)
             disturb_inputs(raw_x.view(np.uint16), mean, 1 / sd, limit, offsets, factors, input_mask[part], x)
             self._descend(backpropagation.gradients(self.weights, x, labels, linked, hidden_mask[part]))
-        return np.bincount(drawn, minlength=len(lessons))
+        return np.bincount(drawn, minlength=len(examples))
 
-    def _stretches(self, centres: Sequence[tuple[Lesson, int]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _stretches(self, centres: Sequence[tuple[Example, int]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The inputs by epoch and stretch, the labels in that order, and which epochs follow the one before."""
         design = self._design
         shape = (design.stretch_rows, design.stretches)
         x = np.zeros((*shape, self._scaling.mean.size), np.float16)
         labels = np.full(shape, -1)
         linked = np.zeros(shape, bool)
-        for column, (lesson, centre) in enumerate(centres):
+        for column, (example, centre) in enumerate(centres):
             start = centre - design.stretch_rows // 2
             rows = slice(max(0, start), start + design.stretch_rows)
-            length = lesson.labels[rows].size
-            x[:length, column] = lesson.x[rows]
-            labels[:length, column] = lesson.labels[rows]
+            length = example.labels[rows].size
+            x[:length, column] = example.x[rows]
+            labels[:length, column] = example.labels[rows]
             linked[:length, column] = design.remembers
         return x, labels.ravel(), linked
 

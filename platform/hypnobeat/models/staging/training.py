@@ -12,7 +12,7 @@ from hypnobeat.models.network.averaged import Networks
 from hypnobeat.models.network.calibration import calibration
 from hypnobeat.models.network.ensembles import Ensemble, MapAll, train_ensembles
 from hypnobeat.models.network.layers import network_scores
-from hypnobeat.models.network.learning import Design, Lesson
+from hypnobeat.models.network.learning import Example, NetworkDesign
 from hypnobeat.models.scope import Scope
 from hypnobeat.models.staging.features import StagingFeatures
 from hypnobeat.models.staging.imitation import imitations_of
@@ -24,7 +24,7 @@ from hypnobeat.schema import Values
 if TYPE_CHECKING:
     import xgboost as xgb
 
-_DESIGN = Design(
+_DESIGN = NetworkDesign(
     classes=STAGES,
     hidden=96,
     memory=64,
@@ -64,19 +64,19 @@ class StagedNight:
     subject: str
     recipe: Recipe
 
-    def lessons(self, imitations: float, rng: np.random.Generator) -> list[Lesson]:
+    def examples(self, imitations: float, rng: np.random.Generator) -> list[Example]:
         copies: list[tuple[Values, float]] = [(self.features, 1)]
         if self.recipe.imitations and imitations:
             weight = min(1, _WEIGHT_OF_IMITATIONS / imitations)
             for imitation in imitations_of(self.record, imitations, rng):
                 copies.append((StagingFeatures().compute(imitation), weight))
         stage = self.record["stage"]
-        lessons = []
+        examples = []
         for features, weight in copies:
             if inputs := night_inputs(features):
                 x = inputs.without(self.recipe.without).astype(np.float16)
-                lessons.append(Lesson(x, np.where(inputs.stageable, stage, -1), weight))
-        return lessons
+                examples.append(Example(x, np.where(inputs.stageable, stage, -1), weight))
+        return examples
 
 
 def train_stagers(
@@ -119,14 +119,14 @@ def _calibrated(nights: Sequence[StagedNight], settings: StagerSettings, ensembl
     held_out_scores, stages, tree_inputs = [], [], []
     with threadpool_limits(1, "blas"):
         for night, weights in ensemble.calibration_nights(nights, settings.seed):
-            (lesson,) = night.lessons(0, rng)
-            x = ensemble.scaling(lesson.x)
+            (example,) = night.examples(0, rng)
+            x = ensemble.scaling(example.x)
             night_scores = network_scores(weights, x, np.full(len(x), recipe.memory))
             if not recipe.networks:
                 night_scores = np.zeros_like(night_scores)
-            staged = lesson.labels >= 0
+            staged = example.labels >= 0
             held_out_scores.append(night_scores[staged])
-            stages.append(lesson.labels[staged])
+            stages.append(example.labels[staged])
             if rounds:
                 tree_inputs.append(x[staged])
         scores = np.concatenate(held_out_scores)
