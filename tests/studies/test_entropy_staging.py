@@ -7,7 +7,7 @@ from hypnobeat.results.data import CohortData
 from hypnobeat.steps.features import compute_features
 from hypnobeat.steps.ingest import ingest
 from hypnobeat.store.cohort import Cohort
-from hypnobeat.studies.entropy_staging import validation as grid
+from hypnobeat.studies.entropy_staging import analysis, validation as grid
 from hypnobeat.studies.entropy_staging.study import STUDY
 from hypnobeat.studies.entropy_staging.validation import contrasts, window_labels
 from support.studies import shuffle_stages, study_result
@@ -44,11 +44,13 @@ def test_subjects_stay_on_one_side_and_simulated_stages_are_found(workspace, clu
         return job
 
     monkeypatch.setattr(grid, "training_job", spy)
+    monkeypatch.setattr(analysis, "training_job", spy)
     result = study_result(workspace, cluster, "entropy-staging", recordings)
     assert len(result.variants) == 12
     assert result.metrics["kappa_4"] > 0.3
-    assert len(sides) == 24
-    for test, validation, training in sides:
+    *folds, (tested_by_final_model, _, _) = sides
+    assert len(folds) == 24 and not tested_by_final_model
+    for test, validation, training in folds:
         assert test and validation and training
         assert len(test | validation | training) == len(test) + len(validation) + len(training)
 
