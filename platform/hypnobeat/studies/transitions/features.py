@@ -206,7 +206,7 @@ def _measures(cleaned: CleanedNight, start: np.ndarray) -> dict[str, np.ndarray]
     if not start.size:
         return dict.fromkeys(MEASURES, np.empty(0))
     windows, found = cleaned.windows(start), {}
-    for declared in dict.fromkeys(declared_features()[source][1] for source in _WINDOW_FEATURES.values()):
+    for declared in dict.fromkeys(declared_features()[source].group for source in _WINDOW_FEATURES.values()):
         for feature, column in zip(declared.features, declared.compute(windows), strict=True):
             found[feature.name] = np.where(np.isfinite(column), column, np.nan)
     return {"sampen": cleaned.sampen(start)} | {name: found[source] for name, source in _WINDOW_FEATURES.items()}
