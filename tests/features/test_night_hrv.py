@@ -91,8 +91,13 @@ def test_a_stages_values_come_only_from_windows_within_it():
 
 def test_a_cycle_ends_with_its_rem():
     stages = ["W"] * 10 + (["N2"] * 60 + ["N3"] * 60 + ["REM"] * 30) * 2
-    cycles = hypnobeat.night_hrv(hypnobeat.make_night(rr=[990, 1010] * 4650, stages=stages), "cycle")
+    beat = np.arange(9300)
+    breathing = np.where(beat < 4800, 25, 40) * np.sin(beat * 1.4)
+    rr = np.rint(1000 + breathing + 30 * np.sin(beat / 20) + np.random.default_rng(0).normal(0, 5, beat.size))
+    cycles = hypnobeat.night_hrv(hypnobeat.make_night(rr=rr, stages=stages), "cycle")
     assert (cycles.start_s.tolist(), cycles.minutes.tolist()) == ([300, 4800], [75, 75])
+    expected = [np.sqrt(np.mean(np.diff(of_cycle) ** 2)) for of_cycle in (rr[300:4800], rr[4800:])]
+    np.testing.assert_allclose(cycles.rmssd, expected, rtol=0.02)
 
 
 def test_a_stored_cohort_gives_what_each_night_does(workspace, simulated):

@@ -15,6 +15,8 @@ _PROMPT_WITHIN = 30
 _SHORTEST_HOLE_S = 0.55
 # A stamp is taken to be late by no more than this.
 _LONGEST_DELAY_S = 5.0
+# Such a delay holds up about this many stamps, at a beat each second.
+_MOST_DELAYED_STAMPS = 5
 # A new run begins once the summed intervals have drifted this far from the stamps.
 _MOST_DRIFT_S = 2.0
 
@@ -39,7 +41,7 @@ def place_by_arrival(rr: np.ndarray, stamps: np.ndarray, tick: float) -> tuple[n
     rises = np.diff(least, prepend=least[0])
     holes = np.flatnonzero(rises > _SHORTEST_HOLE_S + tick / 2)
     # The last few stamps before a hole or the end have no prompt one after them, so a small rise there is a delay.
-    holes = holes[(np.diff(holes, append=rr.size) > _LONGEST_DELAY_S) | (rises[holes] > _LONGEST_DELAY_S)]
+    holes = holes[(np.diff(holes, append=rr.size) > _MOST_DELAYED_STAMPS) | (rises[holes] > _LONGEST_DELAY_S)]
     starts = []
     for first, end in zip([0, *holes], [*holes, rr.size], strict=True):
         # Holes too short to be seen add up, and must not pull the beats away from the clock.

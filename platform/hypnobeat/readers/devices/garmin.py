@@ -67,7 +67,6 @@ def _read_json(member: Member) -> Iterator[Part]:
 
 
 def _rates_in_json(path: Path, content: Any) -> Iterator[Rates]:
-
     lists = [sleep["sleepHeartRate"] for sleep in objects_with(content, "sleepHeartRate")]
     # Stress, breathing and body battery are listed just as the heart rate is, so only the file's name rules them out.
     if isinstance(content, list) and not any(word in path.stem.lower() for word in ("stress", "hrv", "batt", "resp")):
