@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 IMAGE := .venv/image
+WORK_POOL_TEST := tests/operations/test_shared_services.py
 
 .PHONY: install demo test test-services lint docs models lock smoke
 
@@ -25,13 +26,13 @@ $(IMAGE): $(INSTALLED) infra/Dockerfile $(shell find platform -name '*.py')
 		$(shell grep -e --constraint infra/Dockerfile)
 	touch $@
 
-test: install $(IMAGE)
+test: install
 	$(BIN)/python -m compileall -q platform
-	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder --ignore $(WORK_POOL_TEST)
 
-# Real PostgreSQL, SLURM, a second host and the image. docs/operations.md lists what they need.
+# Real PostgreSQL, SLURM, a second host, the image and a Prefect work pool. docs/operations.md lists what they need.
 test-services: install $(IMAGE)
-	$(BIN)/python -m pytest tests/services
+	$(BIN)/python -m pytest tests/services $(WORK_POOL_TEST)
 
 lint: install
 	$(BIN)/ruff check .

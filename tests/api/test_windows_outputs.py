@@ -30,7 +30,9 @@ def test_a_file_that_is_open_leaves_the_earlier_analysis_whole(simulated, tmp_pa
     assert ran.status == 2 and str(tmp_path / held) in ran.err and "Excel" in ran.err
     cli("analyze", simulated / "sim0002.beats.csv", "--out", tmp_path)
     after = contents(tmp_path)
-    assert after.keys() == {*before, "epochs.csv"} and all(after[name] != before[name] for name in before)
+    assert after.keys() == {*before, "epochs.csv"}
+    # Both nights are analysed by the same methods.
+    assert [name for name in before if after[name] == before[name]] == ["methods.txt"]
 
 
 def test_a_table_that_is_open_is_kept_and_the_error_says_to_close_it(tmp_path, monkeypatch):

@@ -1,6 +1,6 @@
 """The Compose stack's services as plain processes, with SQLite in place of PostgreSQL and moto as S3.
 
-They run in the environment that `make test` builds from the Dockerfile's own install line.
+They run in the environment that `make test-services` builds from the Dockerfile's own install line.
 """
 
 import shutil

@@ -16,10 +16,10 @@ import pytest
 
 
 def image_python():
-    """The Python of the environment that `make test` builds from the Dockerfile's own install line."""
+    """The Python of the environment that `make test-services` builds from the Dockerfile's own install line."""
     python = Path(sys.prefix, "image", "bin", "python")
     if not python.exists():
-        pytest.skip("needs the image's environment: run `make test`")
+        pytest.skip("needs the image's environment: run `make test-services`")
     return python
 
 
