@@ -39,6 +39,16 @@ def test_a_comparison_and_a_report_follow_the_settings(workspace, recordings):
     assert "250 to 2000 ms" in own and "Task Force" in own and builtin_card("staging")["run_id"] in own
 
 
+def test_a_report_counts_the_nights_that_have_no_ahi(workspace, recordings):
+    (recordings / "short.txt").write_text("rr\n" + "980\n1040\n1010\n" * 200)
+    hypnobeat.ingest("lab", recordings)
+    cli("predict", "apnea-minutes", "lab")
+    cli("report", "lab")
+    findings, _, own = workspace.report("lab").read_text(encoding="utf-8").partition('<section id="methods">')
+    assert "1 night of beats without a scored or estimated AHI." in findings
+    assert "The cohort had 1 night of beats without a scored or estimated AHI." in own
+
+
 def test_a_mixture_of_cleanings_is_spelt_out():
     text = methods.cleaning([NightCleaning(), NightCleaning(), NightCleaning(shortest=250, spikes="off"), None])
     assert "In 2 nights, RR intervals were rejected if they lay outside 300 to 2000 ms, or" in text

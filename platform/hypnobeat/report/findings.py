@@ -148,14 +148,29 @@ def left_out(nights: pd.DataFrame) -> str:
     return ", ".join(f"{_count(count, 'night')} from {summary}" for summary, count in counts.items() if count)
 
 
+def lacking(nights: pd.DataFrame) -> list[str]:
+    """How many nights add nothing to a summary, since they have no value for it."""
+    has_beats = nights["n_beats"] > 0
+    has_no_ahi = nights["ahi"].isna() & nights["estimated_ahi"].isna()
+    counts = {
+        "{} without scored or predicted stages.": (nights["stages"] == "").sum(),
+        "{} of beats without a scored or estimated AHI.": (has_beats & has_no_ahi).sum(),
+        "{} of heart rate alone, which gives no variability or apnea.": (~has_beats).sum(),
+    }
+    return _with_counts(counts)
+
+
 def cautions(nights: pd.DataFrame) -> list[str]:
     """What the findings leave out or lack."""
     counts = {
         "{} predicted by an earlier release, without today's checks: run predict again.": nights["is_unchecked"].sum(),
         "{} stored again under another name: counted once.": (nights["copy_of"] != "").sum(),
-        "{} without scored or predicted stages.": (nights["stages"] == "").sum(),
-        "{} of heart rate alone, which gives no variability or apnea.": (nights["n_beats"] == 0).sum(),
     }
+    return [*_with_counts(counts), *lacking(nights)]
+
+
+def _with_counts(counts: dict[str, int]) -> list[str]:
+    """The texts whose count is not 0, each with its number of nights filled in."""
     return [text.format(_count(count, "night")) for text, count in counts.items() if count]
 
 

@@ -93,5 +93,6 @@ def _methods(gathered: Gathered, data: CohortData, lost: int) -> str:
         methods.RHYTHM,
         methods.hrv() if gathered.nights["n_beats"].any() else "",
         methods.exclusions(reasons, len(gathered.nights) + lost),
+        *(f"The cohort had {text}" for text in findings.lacking(gathered.without_copies)),
         f"For a doubt, the summaries also left out {doubted}." if doubted else "",
     )
