@@ -45,6 +45,10 @@ def say_doubts(doubts: Mapping[str, str], limit: int = 10) -> None:
         say(f"Warning: {len(doubted) - limit:,} more nights are in doubt. The column `doubt` says why.")
 
 
+def nights_text(count: int) -> str:
+    return "1 night" if count == 1 else f"{count:,} nights"
+
+
 def progress(items: Iterable[T], label: str, total: int) -> Iterator[T]:
     """Yield `items`, with a bar on a terminal."""
     if not _console().is_terminal:

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hypnobeat.beats.heart_rate import Signal
+from hypnobeat.console import nights_text
 from hypnobeat.models.expectations import Expectations
 from hypnobeat.models.staging.totals import expected_staging
 from hypnobeat.plotting import BLUE, ORANGE, PURPLE, SKY, panels
@@ -63,7 +64,7 @@ def sleep_table(nights: pd.DataFrame) -> dict[str, Any] | None:
         people = sleep_of_people(of_source, source)
         unknown = "–" if source == "scored" else "a heart cannot tell"
         cells = [quartiles(people[name]) if people[name].count() else unknown for name in people]
-        columns[f"{heading}, {_count(len(of_source), 'night')}"] = cells
+        columns[f"{heading}, {nights_text(len(of_source))}"] = cells
         if source == "predicted":
             notes = ["Estimates are drawn towards the usual night, so they vary less than scored values do."]
             notes += [expected_staging(Signal(signal)) for signal in sorted(set(of_source["signal"]))]
@@ -145,7 +146,7 @@ def left_out(nights: pd.DataFrame) -> str:
     # A scored AHI is used whatever the detector made of the night.
     nights = nights.assign(apnea_doubt=nights["apnea_doubt"].where(nights["ahi"].isna(), ""))
     counts = {summary: (nights[column] != "").sum() for column, summary in _DOUBTS.items()}
-    return ", ".join(f"{_count(count, 'night')} from {summary}" for summary, count in counts.items() if count)
+    return ", ".join(f"{nights_text(count)} from {summary}" for summary, count in counts.items() if count)
 
 
 def lacking(nights: pd.DataFrame) -> list[str]:
@@ -171,8 +172,4 @@ def cautions(nights: pd.DataFrame) -> list[str]:
 
 def _with_counts(counts: dict[str, int]) -> list[str]:
     """The texts whose count is not 0, each with its number of nights filled in."""
-    return [text.format(_count(count, "night")) for text, count in counts.items() if count]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return [text.format(nights_text(count)) for text, count in counts.items() if count]

@@ -84,7 +84,7 @@ def _scripts_by_hash() -> dict[str, str]:
 def _methods(gathered: Gathered, data: CohortData, lost: int) -> str:
     repeats = len(gathered.nights) - len(gathered.without_copies)
     # There is one reason for each night that is left out.
-    reasons = ["its files failed or are missing"] * lost + ["it repeats another night"] * repeats
+    reasons = ["its files failed or are missing"] * lost + [methods.REPEATED_NIGHT] * repeats
     doubted = findings.left_out(gathered.without_copies)
     return methods.paragraph(
         signals_and_cleaning(data.records),

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from hypnobeat.beats.cleaning import Cleaning
+from hypnobeat.console import nights_text
 from hypnobeat.features.base import FeatureSet
 from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.hrv import holes
@@ -21,6 +22,7 @@ STATISTICS = (
     "cluster-robust (CR2), with Bell and McCaffrey's degrees of freedom. The false discovery rate was held at 5 % "
     "over all tests (Benjamini and Hochberg, J R Stat Soc B 57:289, 1995)."
 )
+REPEATED_NIGHT = "it repeats another night"
 _TASK_FORCE = "Task Force of the ESC and NASPE, Circulation 93:1043, 1996"
 _PREDICTS = {"staging": "Sleep stages were", "apnea-minutes": "Apnea in each minute, and the AHI, were"}
 _MOST_REASONS = 6
@@ -36,7 +38,7 @@ def signals(beat_sources: Iterable[str]) -> str:
     counts = Counter(kinds.get(source, "beats as the source gave them") for source in beat_sources)
     if len(counts) == 1:
         return f"The analysis rested on {next(iter(counts))}."
-    listed = ", and on ".join(f"{kind} in {_nights(count)}" for kind, count in counts.most_common())
+    listed = ", and on ".join(f"{kind} in {nights_text(count)}" for kind, count in counts.most_common())
     return f"The analysis rested on {listed}."
 
 
@@ -46,11 +48,11 @@ def cleaning(used: Iterable[Cleaning | None]) -> str:
     sentences = []
     for rule, count in counts.most_common():
         if rule is None:
-            sentences.append(f"The cleaning of {_nights(count)} was not recorded.")
+            sentences.append(f"The cleaning of {nights_text(count)} was not recorded.")
         elif len(counts) == 1:
             sentences.append(f"{_rejected(rule)}.")
         else:
-            sentences.append(f"In {_nights(count)}, {_rejected(rule)}.")
+            sentences.append(f"In {nights_text(count)}, {_rejected(rule)}.")
     return " ".join(sentences)
 
 
@@ -136,13 +138,9 @@ def exclusions(reasons: Iterable[str], total: int) -> str:
     """`reasons` has one for each of the `total` nights that was left out."""
     counts = Counter(reasons)
     if not counts:
-        return f"Of {_nights(total)}, none was left out."
+        return f"Of {nights_text(total)}, none was left out."
     commonest = counts.most_common(_MOST_REASONS)
     listed = [f"{reason} ({count:,})" for reason, count in commonest]
     if others := counts.total() - sum(count for _, count in commonest):
         listed.append(f"other reasons ({others:,})")
-    return f"Of {_nights(total)}, {counts.total():,} had to be left out: {'; '.join(listed)}."
-
-
-def _nights(count: int) -> str:
-    return "1 night" if count == 1 else f"{count:,} nights"
+    return f"Of {nights_text(total)}, {counts.total():,} had to be left out: {'; '.join(listed)}."

@@ -144,7 +144,7 @@ def _left_out(data: CohortData, whole: pd.DataFrame, settings: Comparison) -> di
     if not settings.keep_doubtful:
         reasons |= dict.fromkeys(whole.index[~is_irregular & (whole["doubt"] != "")], _IN_DOUBT)
     copies = [night for night, kept in enumerate(originals(data.records)) if kept != night]
-    return reasons | dict.fromkeys(copies, "it repeats another night")
+    return reasons | dict.fromkeys(copies, methods.REPEATED_NIGHT)
 
 
 def _doubt_warnings(whole: pd.DataFrame, left_out: Mapping[int, str]) -> Iterator[str]:

@@ -5,12 +5,12 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from hypnobeat import schema
-from hypnobeat.console import say_reasons
+from hypnobeat.console import nights_text, say_reasons
 from hypnobeat.downloads.ledger import Ledger
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.night import Listing, Reading
 from hypnobeat.readers.cohorts.adapter import Adapter
-from hypnobeat.steps.origins import by_origin, nights_text
+from hypnobeat.steps.origins import by_origin
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.rows import Row
 from hypnobeat.store.writer import TableWriter

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from hypnobeat.console import nights_text
 from hypnobeat.settings import digest, dotted
 from hypnobeat.store.rows import Origin, Row
 
@@ -52,10 +53,6 @@ def mixture_warning(nights: Sequence[Row], settings: Mapping[str, Any]) -> str:
         f"the nights were not all read alike, which can pass for a difference between people: {differences}. "
         f"To mend that, ingest again, with all of the files there: {', '.join(sorted(behind))}"
     )
-
-
-def nights_text(count: int) -> str:
-    return "1 night" if count == 1 else f"{count:,} nights"
 
 
 def _method(settings: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -77,7 +77,7 @@ def run_study(
 
     def result() -> Result:
         found = study.run(data, settings)
-        left_out = [*unusable.values(), *("it repeats another night" for _ in copies), *found.excluded.values()]
+        left_out = [*unusable.values(), *(methods.REPEATED_NIGHT for _ in copies), *found.excluded.values()]
         return replace(
             found,
             summary="\n\n".join([found.summary, *notes]),
