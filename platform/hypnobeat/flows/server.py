@@ -24,6 +24,9 @@ from hypnobeat.garbage import collect_garbage_seldom
 from hypnobeat.workspace import Workspace
 
 _SECONDS_TO_STOP = 20
+# By default Prefect writes tasks' states one by one, and drops those that still wait when it stops. It does write
+# an unfinished batch. This many hold the states of a sweep whose tasks all end at once.
+_TASK_STATES_PER_BATCH = 1000
 
 
 @dataclass(frozen=True)
@@ -138,6 +141,8 @@ async def _run_server(
     caller_gone: threading.Event,
 ) -> None:
     os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
+    if temporary:
+        os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE"] = str(_TASK_STATES_PER_BATCH)
     import uvicorn
     from filelock import FileLock
     from prefect.server.api.server import create_app
