@@ -310,3 +310,35 @@ def test_a_refusal_says_what_the_file_is(tmp_path, name):
     with pytest.raises(InputError, match=cause) as refusal:
         nights_of(one_file(tmp_path, name, content))
     assert name in str(refusal.value) and len(str(refusal.value)) < 300 + len(str(tmp_path))
+
+
+def garmin_list(file, step_s):
+    """Eight hours of one of the series in Garmin Connect's sleep data, saved alone."""
+    values = 55 + np.arange(8 * 3600 // step_s) % 7
+    items = [{"value": int(value), "startGMT": 1_686_000_000_000 + 1000 * step_s * n} for n, value in enumerate(values)]
+    file.write_text(json.dumps(items))
+    return values
+
+
+@pytest.mark.parametrize(
+    ("name", "step_s"), [("night", 120), ("night", 60), ("respondent_7", 120), ("stress_study_hr", 120), ("pulse", 300)]
+)
+def test_a_bare_garmin_list_is_heart_rate_by_its_name_or_its_step(tmp_path, name, step_s):
+    values = garmin_list(tmp_path / f"{name}.json", step_s)
+    (night,) = nights_of(tmp_path / f"{name}.json")
+    assert list(night.heart.bpm) == list(values)
+
+
+@pytest.mark.parametrize(
+    ("name", "step_s", "cause"),
+    [
+        ("night", 180, "stress, body battery or HRV"),
+        ("three_nights", 300, "stress, body battery or HRV"),
+        ("sleepStress", 120, "holds no heart rates"),
+        ("heart_rate_variability", 300, "holds no heart rates"),
+    ],
+)
+def test_a_bare_garmin_list_of_another_measure_is_refused(tmp_path, name, step_s, cause):
+    garmin_list(tmp_path / f"{name}.json", step_s)
+    with pytest.raises(InputError, match=cause):
+        hypnobeat.read_night(tmp_path / f"{name}.json")

@@ -1,11 +1,13 @@
 """Garmin's all-day data: the wellness files in FIT, and the JSON of Garmin Connect and of the account's export."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hypnobeat.errors import InputError
 from hypnobeat.readers.clock.stamps import Stamps
 from hypnobeat.readers.devices.export import Reader, Wearable, holds_nothing
 from hypnobeat.readers.formats.archives import Member, objects_with
@@ -19,6 +21,10 @@ _LEVELS = {0: DeviceStage.DEEP, 1: DeviceStage.LIGHT, 2: DeviceStage.REM, 3: Dev
 _JSON_KEYS = ('"startGMT"', '"heartRateValues"', '"sleepStartTimestampGMT"')
 # A time of 16 bits wraps around after this many seconds.
 _WRAP_S = 1 << 16
+_NAMES_HEART_RATE = re.compile(r"(heart.?rate|pulse)(?!.?var)|(?<![a-z])hr(?![a-z])", re.I)
+_NAMES_OTHER_MEASURE = re.compile(r"stress|hrv|variab|batt|respir|(?<![a-z])resp(?![a-z])", re.I)
+# Connect gives the heart rate every 2 min, stress and body battery every 3, and HRV every 5.
+_LONGEST_HEART_RATE_STEP_S = 150
 
 
 def _reader(_path: Path, top: str) -> Reader | None:
@@ -68,9 +74,10 @@ def _read_json(member: Member) -> Iterator[Part]:
 
 def _rates_in_json(path: Path, content: Any) -> Iterator[Rates]:
     lists = [sleep["sleepHeartRate"] for sleep in objects_with(content, "sleepHeartRate")]
-    # Stress, breathing and body battery are listed just as the heart rate is, so only the file's name rules them out.
-    if isinstance(content, list) and not any(word in path.stem.lower() for word in ("stress", "hrv", "batt", "resp")):
-        lists.append([item for item in content if isinstance(item, dict) and item.keys() == {"value", "startGMT"}])
+    if isinstance(content, list):
+        bare = [item for item in content if isinstance(item, dict) and item.keys() == {"value", "startGMT"}]
+        if bare and _is_heart_rate(path, bare):
+            lists.append(bare)
     samples = objects_with(lists, "value", "startGMT")
     yield Rates(
         _utc(path, samples, "startGMT"), numbers([sample["value"] for sample in samples]), source="sleep records"
@@ -78,6 +85,23 @@ def _rates_in_json(path: Path, content: Any) -> Iterator[Rates]:
     for day in objects_with(content, "heartRateValues"):
         pairs = np.array(day["heartRateValues"] or [], float).reshape(-1, 2)
         yield Rates(Stamps.of_unix(pairs[:, 0] / 1000), pairs[:, 1], source="Connect")
+
+
+def _is_heart_rate(path: Path, samples: list[dict[str, Any]]) -> bool:
+    """Connect lists other measures just as it lists the heart rate. The file's name tells which, or else the step."""
+    if _NAMES_HEART_RATE.search(path.stem):
+        return True
+    if _NAMES_OTHER_MEASURE.search(path.stem):
+        return False
+    steps = np.diff(np.unique(_utc(path, samples, "startGMT").unix))
+    if steps.size and np.median(steps) > _LONGEST_HEART_RATE_STEP_S:
+        raise InputError(
+            path,
+            f"it has a value every {np.median(steps) / 60:.0f} min and does not say of what, "
+            "so it seems to be Garmin's stress, body battery or HRV",
+            "Give the list called sleepHeartRate. If this is a heart rate, put heart_rate in the file's name",
+        )
+    return True
 
 
 def _sleeps_in_json(path: Path, content: Any) -> Iterator[Part]:
