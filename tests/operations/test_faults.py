@@ -4,13 +4,18 @@ import shutil
 import signal
 import threading
 from pathlib import Path
+from unittest import mock
 
 import httpx
 import numpy as np
 import pytest
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 import hypnobeat
 from hypnobeat.store.cohort import Cohort
+from hypnobeat.tracking import registry
+from hypnobeat.tracking.client import connect
+from hypnobeat.tracking.runs import logged_result
 from support.commands import cli
 from support.drivers import Driver, drive
 from support.faults import DiskFull, Killed, Paused
@@ -123,6 +128,33 @@ def test_mlflow_unreachable(run, workspace, undisturbed, mlflow_url, monkeypatch
     assert store_files(workspace) == undisturbed
     found = httpx.get(f"{mlflow_url}/api/2.0/mlflow/model-versions/search?filter=name='tally'", trust_env=False)
     assert [own["run_id"] for own in found.json()["model_versions"]] == [first["run_id"]]
+
+
+def test_a_failed_download_from_mlflow_is_told_from_lost_files(prefect, nights, workspace, mlflow_url, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", mlflow_url)
+    drive("ingest", "lost", nights)
+    run_id = drive("study", "tally", "lost", "--json").json["run_id"]
+    with connect(workspace) as client:
+        run = client.get_run(run_id)
+        (version,) = client.search_model_versions(f"run_id = '{run_id}'")
+
+        def card():
+            return next(card for found, card in registry.cards(client, workspace) if found.run_id == run_id)
+
+        # An id or a port in the message of an outage may hold these digits.
+        with mock.patch("mlflow.artifacts.download_artifacts", side_effect=OSError("503 for /m-a404b/")):
+            for read in (card, lambda: logged_result(workspace, run)):
+                with pytest.raises(OSError):
+                    read()
+        assert card() and logged_result(workspace, run)
+
+        get_artifact_repository(run.info.artifact_uri).delete_artifacts()
+        get_artifact_repository(client.get_model_version_download_uri("tally", version.version)).delete_artifacts()
+        assert card() is None and logged_result(workspace, run) is None
+        client.delete_logged_model(version.source.removeprefix("models:/"))
+        assert card() is None
+        client.delete_model_version("tally", version.version)
+        client.delete_run(run_id)
 
 
 @pytest.mark.parametrize("store", ["local", "s3"])

@@ -4,6 +4,7 @@ import json
 import shutil
 import time
 from dataclasses import dataclass, replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -181,6 +182,17 @@ def test_a_champion_that_cannot_be_loaded_does_not_block_retraining(workspace):
     assert cli("predict", NAME, "train").status == 2
     assert "version 1 can no longer be loaded" in cli("study", NAME, "train", "--seed", 1).err
     assert champion() == [2]
+
+
+def test_a_model_is_broken_by_lost_files_but_not_by_a_failed_download(workspace):
+    cli("study", NAME, "train")
+    with mock.patch("mlflow.artifacts.download_artifacts", side_effect=OSError("No space left on device")):
+        refused = cli("predict", NAME, "train")
+    assert "No space left" in refused.err and "Train it again" not in refused.err
+
+    (files,) = workspace.mlflow.rglob("MLmodel")
+    shutil.rmtree(files.parent)
+    assert "Train it again" in cli("predict", NAME, "train").err
 
 
 def test_removing_a_night_names_what_still_rests_on_it(workspace):

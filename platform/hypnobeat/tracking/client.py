@@ -2,10 +2,10 @@
 
 import logging
 import os
-import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock
@@ -25,7 +25,6 @@ _DEFAULTS = {
     "MLFLOW_RECORD_ENV_VARS_IN_MODEL_LOGGING": "false",
     "MLFLOW_UV_AUTO_DETECT": "false",
 }
-_IS_MISSING = re.compile("404|RESOURCE_DOES_NOT_EXIST|No such|not exist", re.I)
 
 
 class TrackingError(HypnobeatError):
@@ -41,9 +40,17 @@ def is_database(uri: str) -> bool:
     return uri.startswith(("sqlite", "postgresql", "mysql", "mssql"))
 
 
-def is_missing(workspace: Workspace, error: Exception) -> bool:
-    """Whether a download failed because the files are gone, and not because a server is down."""
-    return is_database(workspace.tracking_uri) or bool(_IS_MISSING.search(str(error)))
+def is_missing(folder_uri: str, name: str) -> bool:
+    """Whether a folder of artifacts lacks `name`. The error of a failed download does not tell that from an outage."""
+    import mlflow
+
+    try:
+        listed = mlflow.artifacts.list_artifacts(folder_uri)
+    except mlflow.MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        return True
+    return all(PurePosixPath(file.path).name != name for file in listed)
 
 
 def all_pages(search: Callable[..., Any]) -> Iterator[Any]:

@@ -162,8 +162,8 @@ def _downloaded(workspace: Workspace, found: "ModelVersion") -> Iterator[tuple[P
     with tempfile.TemporaryDirectory(dir=workspace.scratch) as scratch:
         try:
             folder = Path(mlflow.artifacts.download_artifacts(found.source, dst_path=scratch)) / "data" / "model"
-        except Exception as error:
-            if not is_missing(workspace, error):
+        except Exception:
+            if not is_missing(found.source, "data"):
                 raise
             raise BrokenModelError(found.name, str(found.version), "its files are missing") from None
         card = SavedResult.read(folder)

@@ -70,8 +70,8 @@ def logged_result(workspace: Workspace, run: "Run") -> SavedResult | None:
     with tempfile.TemporaryDirectory(dir=workspace.scratch) as scratch:
         try:
             mlflow.artifacts.download_artifacts(f"{run.info.artifact_uri}/result.json", dst_path=scratch)
-        except Exception as error:
-            if not is_missing(workspace, error):
+        except Exception:
+            if not is_missing(run.info.artifact_uri, "result.json"):
                 raise
         return SavedResult.read(Path(scratch))
 
