@@ -2,7 +2,6 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 IMAGE := .venv/image
-WORK_POOL_TEST := tests/operations/test_shared_services.py
 
 .PHONY: install demo test test-services lint docs models lock smoke
 
@@ -28,11 +27,11 @@ $(IMAGE): $(INSTALLED) infra/Dockerfile $(shell find platform -name '*.py')
 
 test: install
 	$(BIN)/python -m compileall -q platform
-	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder --ignore $(WORK_POOL_TEST)
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # Real PostgreSQL, SLURM, a second host, the image and a Prefect work pool. docs/operations.md lists what they need.
 test-services: install $(IMAGE)
-	$(BIN)/python -m pytest tests/services $(WORK_POOL_TEST)
+	$(BIN)/python -m pytest tests/services
 
 lint: install
 	$(BIN)/ruff check .

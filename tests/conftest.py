@@ -8,9 +8,12 @@ import pytest
 from hypothesis import settings
 
 from hypnobeat.cluster import Cluster
+from hypnobeat.flows.environment import configure_prefect
 from hypnobeat.garbage import collect_garbage_seldom
 from hypnobeat.simulator.cohort import write_folder
 from hypnobeat.workspace import Workspace, silence_telemetry
+from support.drivers import drive, start_forking
+from support.services import Prefect, free_port, running
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -80,3 +83,32 @@ def s3(s3_server, tmp_path, monkeypatch):
     monkeypatch.setenv("HYPNOBEAT_STORE", f"s3://{s3_server.bucket}/{tmp_path.name}")
     monkeypatch.setattr(s3_server, "refuses", s3_server.refuses)
     return s3_server
+
+
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory):
+    place, port = Workspace(tmp_path_factory.mktemp("prefect")), free_port()
+    with mock.patch.dict(os.environ), mock.patch("tempfile.tempdir"):
+        configure_prefect(place)
+        settings = {name: value for name, value in os.environ.items() if name.startswith("PREFECT_")}
+    server = Prefect(f"http://127.0.0.1:{port}/api")
+    server.environment = settings | {"PREFECT_API_URL": server.url}
+    start_forking(server.environment | {"MPLCONFIGDIR": str(place.scratch)})
+    arguments = ("server", "start", "--port", port, "--no-ui")
+    with running(place.root, "prefect", *arguments, environment=server.environment, health=f"{server.url}/health"):
+        yield server
+
+
+@pytest.fixture
+def prefect(prefect_server, workspace, monkeypatch):
+    for name, value in prefect_server.environment.items():
+        monkeypatch.setenv(name, value)
+    return prefect_server
+
+
+@pytest.fixture(scope="session")
+def empty_database(prefect_server, tmp_path_factory):
+    """MLflow's tables without a row of ours, which saves each test the seconds that creating them takes."""
+    place = Workspace(tmp_path_factory.mktemp("empty"))
+    assert drive("models", "--workspace", place.root).status == 0
+    return place.mlflow
