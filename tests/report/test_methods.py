@@ -40,7 +40,8 @@ def test_a_comparison_and_a_report_follow_the_settings(workspace, recordings):
 
 
 def test_a_report_counts_the_nights_that_have_no_ahi(workspace, recordings):
-    (recordings / "short.txt").write_text("rr\n" + "980\n1040\n1010\n" * 200)
+    for name in ("short.txt", "its_copy.txt"):
+        (recordings / name).write_text("rr\n" + "980\n1040\n1010\n" * 200)
     hypnobeat.ingest("lab", recordings)
     cli("predict", "apnea-minutes", "lab")
     cli("report", "lab")

@@ -163,11 +163,12 @@ def lacking(nights: pd.DataFrame) -> list[str]:
 
 def cautions(nights: pd.DataFrame) -> list[str]:
     """What the findings leave out or lack."""
+    is_copy = nights["copy_of"] != ""
     counts = {
         "{} predicted by an earlier release, without today's checks: run predict again.": nights["is_unchecked"].sum(),
-        "{} stored again under another name: counted once.": (nights["copy_of"] != "").sum(),
+        "{} stored again under another name: counted once.": is_copy.sum(),
     }
-    return [*_with_counts(counts), *lacking(nights)]
+    return [*_with_counts(counts), *lacking(nights[~is_copy])]
 
 
 def _with_counts(counts: dict[str, int]) -> list[str]:
