@@ -103,7 +103,7 @@ def main() -> None:
                 if data.records:
                     trained, served = (models.choose_model(lab, name, data.records, v)[0] for v in ("1", "champion"))
                     before, alone = kappa(first, data), kappa(trained.model, data)
-                    after = before if served.version == models.BUILT_IN else alone
+                    after = before if served.version == models.BUILTIN_VERSION else alone
                     print(
                         f"| {size} | {cohort} | {before:.3f} | {alone:.3f} | {after:.3f} | {served.version} |",
                         flush=True,

@@ -13,7 +13,7 @@ from hypnobeat.cli.commands import hypnobeat as commands
 from hypnobeat.evaluation import scores
 from hypnobeat.features.window_features import ENTROPIES, LINEAR, WindowFeatures
 from hypnobeat.hrv.declarations import declared_features
-from hypnobeat.models.builtin import BUILTIN, builtin_card
+from hypnobeat.models.builtin import BUILTIN_MODELS, builtin_card
 from hypnobeat.sleep.architecture import FIVE_CLASS_ARCHITECTURE
 from hypnobeat.studies.catalog import all_studies
 
@@ -96,7 +96,7 @@ def functions() -> Iterator[str]:
 
 
 def cards() -> Iterator[str]:
-    for name in BUILTIN:
+    for name in BUILTIN_MODELS:
         card = builtin_card(name)
         yield f"\n## The card of `{name}`\n\n`{card['run_id']}`. {card['summary']}\n\n### Where it fails\n"
         yield from (f"- {weakness}" for weakness in card["weaknesses"])

@@ -19,7 +19,7 @@ from builtin.nights import read_cohort
 from hypnobeat.cluster import Cluster
 from hypnobeat.evaluation.tables import table_cells
 from hypnobeat.models import expectations
-from hypnobeat.models.builtin import BUILTIN, builtin_folder
+from hypnobeat.models.builtin import BUILTIN_MODELS, builtin_folder
 from hypnobeat.models.staging.model import Stager
 from hypnobeat.results.saved import SavedExhibit, SavedResult
 from hypnobeat.sleep import search
@@ -104,9 +104,9 @@ def _learning_set(apnea_ecg: Path, folder: Path) -> Path:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--model", choices=BUILTIN, help="Train only this one's networks.")
+    parser.add_argument("--model", choices=BUILTIN_MODELS, help="Train only this one's networks.")
     given = parser.parse_args()
-    names = [given.model] if given.model else BUILTIN
+    names = [given.model] if given.model else BUILTIN_MODELS
     with tempfile.TemporaryDirectory() as scratch:
         workspace = Workspace(Path(scratch))
         with Cluster(workspace) as cluster:

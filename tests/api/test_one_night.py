@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import hypnobeat
-from hypnobeat.models.builtin import BUILTIN, builtin_card, builtin_folder
+from hypnobeat.models.builtin import BUILTIN_MODELS, builtin_card, builtin_folder
 from hypnobeat.simulator.cohort import write_folder
 from hypnobeat.simulator.physiology import simulate_night
 from support.commands import cli
@@ -37,8 +37,8 @@ def beat_file(tmp_path):
 
 
 def test_the_built_in_models_are_small_and_blind_to_the_official_test_set():
-    assert sum(path.stat().st_size for name in BUILTIN for path in builtin_folder(name).iterdir()) < 3e6
-    assert not any(builtin_card(name)["simulated"] for name in BUILTIN)
+    assert sum(path.stat().st_size for name in BUILTIN_MODELS for path in builtin_folder(name).iterdir()) < 3e6
+    assert not any(builtin_card(name)["simulated"] for name in BUILTIN_MODELS)
     training = next(own for own in builtin_card("apnea-minutes")["exhibits"] if own["title"] == "Training data")
     assert ["apnea-ecg", "35"] in [row[:2] for row in training["rows"]]
 

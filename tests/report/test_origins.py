@@ -52,9 +52,10 @@ def test_only_records_of_the_last_folder_can_be_missing():
 
 def test_a_cleaning_that_is_unknown_is_not_claimed():
     known = Origin("/a", {"cleaning": {"shortest": 300.0, "longest": 2000.0, "spikes": "sinus", "outlier_sd": None}})
-    found = cleanings(table_of({"a": known, "b": Origin("/b", None), "c": None}))
-    assert found == {"300 to 2000 ms accepted, spikes=sinus": 1, "not recorded": 2}
-    assert "may not all" in cleaning_notice(found)
+    table = table_of({"a": known, "b": Origin("/b", None), "c": Origin("/c", None)})
+    assert cleanings(table) == {"300 to 2000 ms accepted, spikes=sinus": 1, "not recorded": 2}
+    assert "may not all" in cleaning_notice(table)
+    assert cleaning_notice(table_of({"b": Origin("/b", None)})) == ""
 
 
 def test_stored_hrv_is_read_and_gives_the_same_page(workspace, tmp_path, monkeypatch):

@@ -16,9 +16,9 @@ from hypnobeat.api.arguments import Names, as_list
 from hypnobeat.api.variability import chosen_bands, chosen_measures
 from hypnobeat.cluster import Cluster
 from hypnobeat.errors import HypnobeatError
+from hypnobeat.models.builtin import BUILTIN_VERSION
 from hypnobeat.results.saved import SavedResult, all_results, read_table
 from hypnobeat.steps import hrv, ingest as ingesting, predict as predicting
-from hypnobeat.steps.models import BUILT_IN
 from hypnobeat.store.cohort import Cohort, cohort_names
 from hypnobeat.store.people import SameNames
 from hypnobeat.workspace import Workspace
@@ -127,7 +127,7 @@ def predict(
         raise ValueError(f"per must be 'row' or 'night', not {per!r}")
     located = Workspace.locate(workspace)
     with _cluster(located, workers) as cluster:
-        predicted = predicting.predict(located, cluster, model, cohort, BUILT_IN if builtin else str(version))
+        predicted = predicting.predict(located, cluster, model, cohort, BUILTIN_VERSION if builtin else str(version))
     frame = predicted.summaries() if per == "night" else pd.concat(predicted.frames(), ignore_index=True)
     frame.attrs["version"] = predicted.registered.version
     return frame

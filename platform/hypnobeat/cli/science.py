@@ -120,13 +120,13 @@ def predict(
     It uses the workspace's champion, or the built-in model where no champion is fit for these nights.
     The predictions are also stored in the cohort.
     """
+    from hypnobeat.models.builtin import BUILTIN_VERSION
     from hypnobeat.output import write_csv
     from hypnobeat.steps import predict as step
-    from hypnobeat.steps.models import BUILT_IN
 
     if builtin and version != "champion":
         raise click.UsageError("--builtin and --version each choose the model. Give one of them.")
-    predicted = step.predict(workspace, cluster, model, cohort, BUILT_IN if builtin else version)
+    predicted = step.predict(workspace, cluster, model, cohort, BUILTIN_VERSION if builtin else version)
     if out:
         write_csv(predicted.frames(), out)
     if nights_out:

@@ -8,7 +8,9 @@ from typing import Any
 from hypnobeat.models.base import load_model
 from hypnobeat.models.by_period import PeriodModel
 
-BUILTIN = ("staging", "apnea-minutes")
+BUILTIN_MODELS = ("staging", "apnea-minutes")
+BUILTIN_VERSION = "built-in"
+"""The version of a built-in model, and the start of its run id."""
 
 
 def builtin_folder(name: str) -> Path:

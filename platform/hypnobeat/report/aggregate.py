@@ -26,7 +26,6 @@ def render_aggregate(name: str, gathered: Gathered, person: pd.Series, results: 
     """`person` names the person of each of `gathered.nights`."""
     nights = gathered.without_copies.assign(subject=person)
     people = nights.groupby("subject")
-    cleaned = sorted(cleanings(gathered.table))
     attributes = people[list(cohort.ATTRIBUTES)].mean().drop(columns="ahi")
     tables = {
         "Who": _means(attributes.rename(columns=cohort.ATTRIBUTES)),
@@ -47,8 +46,8 @@ def render_aggregate(name: str, gathered: Gathered, person: pd.Series, results: 
         tables={title: table for title, table in tables.items() if table},
         hrv=_hrv(gathered, person),
         stagers=table_cells(_stagers(results)),
-        cleanings=cleaned,
-        cleaning_notice=cleaning_notice(cleaned),
+        cleanings=sorted(cleanings(gathered.table)),
+        cleaning_notice=cleaning_notice(gathered.table),
     )
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hypnobeat.cluster import Failure
 from hypnobeat.errors import HypnobeatError
-from hypnobeat.models.builtin import BUILTIN
+from hypnobeat.models.builtin import BUILTIN_MODELS
 from hypnobeat.report.nights import HRV, NightWork, summarise
 from hypnobeat.results.data import CohortData
 from hypnobeat.results.predictions import current_predictions
@@ -46,7 +46,7 @@ class Gathered:
         """`hrv` has the stored HRV that is current. Without views of the nights, `packed` holds empty texts."""
         records = {record.name: record for record in data.records}
         repeats = copies(data.records)
-        tables = {model: cohort.derived("predictions", model) for model in BUILTIN}
+        tables = {model: cohort.derived("predictions", model) for model in BUILTIN_MODELS}
         predicted = {model: current_predictions(table, records) for model, table in tables.items()}
         stages, apnea = predicted["staging"], predicted["apnea-minutes"]
         work = [
@@ -70,7 +70,7 @@ class Gathered:
                 flag_counts += summary.flag_counts
                 stage_counts += summary.stage_counts
         nights = data.nights.assign(**values, copy_of=[repeats.get(name, "") for name in records])
-        models = {model: tables[model].provenance for model in BUILTIN if predicted[model]}
+        models = {model: tables[model].provenance for model in BUILTIN_MODELS if predicted[model]}
         return cls(cohort.nights(), nights, hrv_by_stage, flag_counts, stage_counts, packed, models)
 
     @cached_property

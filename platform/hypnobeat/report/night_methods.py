@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hypnobeat.beats.cleaning import NightCleaning
 from hypnobeat.beats.pulse import has_beats
-from hypnobeat.models.builtin import builtin_card
+from hypnobeat.models.builtin import BUILTIN_VERSION, builtin_card
 from hypnobeat.report.analysis import Analysis
 from hypnobeat.results import methods
 from hypnobeat.sleep.periods import Basis
@@ -45,7 +45,7 @@ class AnalyzeMethods:
         for name in ("staging", "apnea-minutes"):
             if name in self._models:
                 card = builtin_card(name)
-                sentences.append(methods.model(name, "built-in", card["run_id"], list(card["inputs"]["cohorts"])))
+                sentences.append(methods.model(name, BUILTIN_VERSION, card["run_id"], list(card["inputs"]["cohorts"])))
         if self._any_has_beats:
             sentences.append(methods.hrv())
         sentences.append(

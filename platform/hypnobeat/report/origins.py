@@ -2,32 +2,32 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
+from hypnobeat.store.origins import mixed_settings, origin_of
 from hypnobeat.store.rows import Origin
 from hypnobeat.store.table import Table
-
-_UNKNOWN = "not recorded"
 
 
 def cleanings(table: Table) -> Counter[str]:
     """Each cleaning that a night has, with the number of those nights."""
-    return Counter(_cleaning_text(row.origin) for row in table.rows if row.complete)
+    return Counter(_cleaning_text(origin_of(row)) for row in table.rows if row.complete)
 
 
-def _cleaning_text(origin: Origin | None) -> str:
-    if origin is None or origin.settings is None:
-        return _UNKNOWN
+def _cleaning_text(origin: Origin) -> str:
+    if origin.settings is None:
+        return "not recorded"
     others = dict(origin.settings["cleaning"])
     accepted = f"{others.pop('shortest'):g} to {others.pop('longest'):g} ms accepted"
     return ", ".join([accepted, *(f"{name}={value}" for name, value in sorted(others.items()) if value is not None)])
 
 
-def cleaning_notice(found: Collection[str]) -> str:
-    """Empty unless the nights have several `cleanings`."""
-    if len(set(found) - {_UNKNOWN}) > 1:
+def cleaning_notice(table: Table) -> str:
+    """Empty if all nights were cleaned alike, or if no night's cleaning was recorded."""
+    mixed = mixed_settings(row for row in table.rows if row.complete)
+    if any(name.startswith("cleaning.") for name in mixed):
         return "The nights were not all cleaned alike."
-    if len(found) > 1:
+    if "cleaning" in mixed and mixed["cleaning"]["known"]:
         return "The nights may not all have been cleaned alike."
     return ""
 

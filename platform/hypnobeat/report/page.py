@@ -35,7 +35,6 @@ def render(
             "quality": data_url(png(cohort.quality_figure(distinct))),
         }
     lost = origins.lost_records(table)
-    cleanings = origins.cleanings(table)
     side_by_side = stagers(results)
     return fill_in_parts(
         "report.html",
@@ -43,8 +42,8 @@ def render(
         digest=digest,
         data_digest=data.digest,
         credit=table.provenance["credit"],
-        cleanings=cleanings,
-        cleaning_notice=origins.cleaning_notice(cleanings),
+        cleanings=origins.cleanings(table),
+        cleaning_notice=origins.cleaning_notice(table),
         simulated=gathered.is_simulated,
         models=gathered.models,
         headline=cohort.headline(distinct),

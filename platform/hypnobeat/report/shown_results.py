@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hypnobeat.evaluation.scores import Estimate
-from hypnobeat.models.builtin import BUILTIN
+from hypnobeat.models.builtin import BUILTIN_MODELS
 from hypnobeat.report.images import data_url
 from hypnobeat.report.reasons import by_reason
 from hypnobeat.results.saved import SavedResult
@@ -50,7 +50,7 @@ def groups(results: Sequence[ShownResult]) -> dict[str, list[dict[str, Any]]]:
     for shown in staging_first:
         if shown.saved.inputs.is_comparison:
             title = "Comparisons"
-        elif shown.saved.inputs.study in BUILTIN:
+        elif shown.saved.inputs.study in BUILTIN_MODELS:
             title = "Models"
         else:
             title = "Papers"

@@ -10,6 +10,7 @@ from hypnobeat.features.base import FeatureSet
 from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.hrv import holes
 from hypnobeat.hrv.bands import STANDARD_BANDS, Bands
+from hypnobeat.models.builtin import BUILTIN_VERSION
 from hypnobeat.version import __version__
 
 SOFTWARE = f"The recordings were analysed with Hypnobeat {__version__}."
@@ -83,7 +84,7 @@ def _rejected(rule: Cleaning) -> str:
 def model(name: str, version: str, run_id: str, trained_on: Sequence[str]) -> str:
     what = _PREDICTS.get(name, "Labels were")
     # The id of a built-in model says that it is one.
-    identity = run_id if version == "built-in" else f"version {version}, run {run_id}"
+    identity = run_id if version == BUILTIN_VERSION else f"version {version}, run {run_id}"
     return f"{what} predicted by the model {name} ({identity}), which learnt from {', '.join(trained_on)}."
 
 

@@ -12,12 +12,12 @@ from hypnobeat.console import say
 from hypnobeat.evaluation import scores
 from hypnobeat.evaluation.gain import kappa_gain
 from hypnobeat.models.base import Model
-from hypnobeat.models.builtin import BUILTIN
+from hypnobeat.models.builtin import BUILTIN_MODELS, BUILTIN_VERSION
 from hypnobeat.models.by_period import PeriodModel
 from hypnobeat.results.data import CohortData
 from hypnobeat.sleep.periods import SleepPeriods
 from hypnobeat.steps.dependents import LEARNT_FROM_WITHDRAWN, is_barred
-from hypnobeat.steps.models import BUILT_IN, barred_error, load_builtin
+from hypnobeat.steps.models import barred_error, load_builtin
 from hypnobeat.store.cohort import Cohort, cohort_names
 from hypnobeat.store.copies import originals
 from hypnobeat.store.files import StoreError
@@ -44,7 +44,7 @@ def choose_champion(client: "MlflowClient", workspace: Workspace, cluster: Clust
         return
     holder, why_vacant = _current_holder(client, workspace, challenger)
     # A simulated champion serves only simulated nights, so it need not beat the built-in model, which keeps the rest.
-    if holder is None and name in BUILTIN and not challenger.card.simulated:
+    if holder is None and name in BUILTIN_MODELS and not challenger.card.simulated:
         holder = load_builtin(name)
 
     if holder is None:
@@ -64,7 +64,7 @@ def choose_champion(client: "MlflowClient", workspace: Workspace, cluster: Clust
 
 def promote_by_hand(workspace: Workspace, name: str, version: str) -> None:
     with connect(workspace) as client:
-        if version == BUILT_IN:
+        if version == BUILTIN_VERSION:
             load_builtin(name)
             registry.remove_champion(client, name)
         else:
@@ -77,7 +77,7 @@ def promote_by_hand(workspace: Workspace, name: str, version: str) -> None:
 
 
 def _title(version: str) -> str:
-    return "the built-in model" if version == BUILT_IN else f"version {version}"
+    return "the built-in model" if version == BUILTIN_VERSION else f"version {version}"
 
 
 def _current_holder(
@@ -197,7 +197,7 @@ def _readable_cohorts(workspace: Workspace) -> list[Cohort]:
 def _is_learnt_by(version: Registered, nights: pd.DataFrame) -> pd.Series:
     """Marks the nights of the families that the version was trained on."""
     # Any lab may have a subject called C01, so a built-in model's nights are recognised by their fingerprints alone.
-    names = set() if version.version == BUILT_IN else version.card.people
+    names = set() if version.version == BUILTIN_VERSION else version.card.people
     is_known = nights["fingerprint"].isin(version.card.fingerprints) | nights["subject"].isin(names)
     return _with_relatives(is_known, nights)
 

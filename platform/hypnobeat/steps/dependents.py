@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hypnobeat.models.builtin import BUILTIN, builtin_card
+from hypnobeat.models.builtin import BUILTIN_MODELS, builtin_card
 from hypnobeat.results.saved import SavedResult, all_results
 from hypnobeat.store.cohort import Cohort, cohort_names
 from hypnobeat.store.files import StoreError
@@ -63,7 +63,7 @@ def is_barred(workspace: Workspace, run_id: str, card: SavedResult) -> bool:
 def builtin_models_of(withdrawals: Iterable[Withdrawal]) -> list[str]:
     """The built-in models that learnt from the nights, which are then of a public cohort."""
     fingerprints = {fingerprint for withdrawal in withdrawals for fingerprint in withdrawal.fingerprints}
-    return [name for name in BUILTIN if fingerprints & _known_to_builtin(name)]
+    return [name for name in BUILTIN_MODELS if fingerprints & _known_to_builtin(name)]
 
 
 def find_dependents(workspace: Workspace, cohorts: Collection[str], withdrawals: Sequence[Withdrawal]) -> Dependents:
@@ -145,7 +145,7 @@ def _learnt_from(workspace: Workspace, run_id: str, saved: SavedResult, withdraw
         return True
     cohort = next(filter(withdrawal.is_of_cohort, saved.inputs.cohorts), None)
     # What a model knows through the built-in one is public, and no new training would lose it.
-    inherited = set(saved.inherited).difference(*map(_known_to_builtin, BUILTIN))
+    inherited = set(saved.inherited).difference(*map(_known_to_builtin, BUILTIN_MODELS))
     has_night = not inherited.union(saved.fingerprints).isdisjoint(withdrawal.fingerprints)
     if cohort is None:
         return has_night and withdrawal.extent == "person"

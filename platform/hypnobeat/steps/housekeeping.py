@@ -10,8 +10,8 @@ from hypnobeat.downloads.ledger import Ledger
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.night import Listing, Reading
 from hypnobeat.readers.cohorts.adapter import Adapter
-from hypnobeat.steps.origins import by_origin
 from hypnobeat.store.cohort import Cohort
+from hypnobeat.store.origins import by_origin
 from hypnobeat.store.rows import Row
 from hypnobeat.store.writer import TableWriter
 

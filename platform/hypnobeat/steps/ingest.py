@@ -21,9 +21,9 @@ from hypnobeat.settings import digest, merged
 from hypnobeat.steps.housekeeping import remove_renamed_and_gone
 from hypnobeat.steps.ingest_warnings import warn_about_listing, warn_about_nights
 from hypnobeat.steps.kept_out import KeptOut, source_without_names
-from hypnobeat.steps.origins import origin_of
 from hypnobeat.steps.outcome import Outcome
 from hypnobeat.store.cohort import Cohort
+from hypnobeat.store.origins import origin_of
 from hypnobeat.store.rows import EncodedRow, Origin, Row, encode
 from hypnobeat.store.writer import TableWriter
 from hypnobeat.workspace import Workspace

@@ -4,11 +4,11 @@ from contextlib import suppress
 
 from hypnobeat.console import say, say_reasons
 from hypnobeat.night import Listing
-from hypnobeat.steps.origins import mixture_warning
 from hypnobeat.steps.outcome import Outcome
 from hypnobeat.store.cohort import Cohort, stored_cohorts
 from hypnobeat.store.copies import copies, near_copies
 from hypnobeat.store.files import StoreError
+from hypnobeat.store.origins import mixture_warning
 from hypnobeat.store.rows import StoredRecord, reading_warnings
 from hypnobeat.workspace import Workspace
 

@@ -11,7 +11,7 @@ from hypnobeat.night import Listing, Recording
 from hypnobeat.readers.cohorts import bids
 from hypnobeat.readers.cohorts.pairing import pair_files
 from hypnobeat.readers.formats.subject_table import read_subject_table
-from hypnobeat.steps.origins import origin_of
+from hypnobeat.store.origins import origin_of
 from hypnobeat.store.rows import Row
 from hypnobeat.store.table import Table
 from hypnobeat.store.withdrawals import Names, Withdrawal, withdrawal_in, withdrawn_people, write_withdrawal

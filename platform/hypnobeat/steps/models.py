@@ -5,7 +5,7 @@ from typing import Any
 
 from hypnobeat.errors import HypnobeatError
 from hypnobeat.models.base import load_model
-from hypnobeat.models.builtin import BUILTIN, builtin_folder, builtin_model
+from hypnobeat.models.builtin import BUILTIN_MODELS, BUILTIN_VERSION, builtin_folder, builtin_model
 from hypnobeat.models.by_period import PeriodModel
 from hypnobeat.results.saved import SavedResult, all_results, recording_kind
 from hypnobeat.steps.dependents import LEARNT_FROM_WITHDRAWN, is_barred
@@ -15,7 +15,6 @@ from hypnobeat.tracking.client import connect, has_runs
 from hypnobeat.tracking.registry import CHAMPION, NoModelError, Registered
 from hypnobeat.workspace import Workspace
 
-BUILT_IN = "built-in"
 """The version of a built-in model."""
 
 
@@ -23,9 +22,9 @@ def choose_model(
     workspace: Workspace, name: str, nights: Sequence[StoredRecord], version: str = CHAMPION
 ) -> tuple[Registered, str]:
     """The model, and a sentence on the choice if it is not the obvious one."""
-    if version == BUILT_IN:
+    if version == BUILTIN_VERSION:
         return load_builtin(name), ""
-    can_fall_back = version == CHAMPION and name in BUILTIN
+    can_fall_back = version == CHAMPION and name in BUILTIN_MODELS
     if can_fall_back and not has_runs(workspace):
         return _fall_back(name, "the workspace has trained none")
 
@@ -65,7 +64,7 @@ def _newest_usable_version(versions: Sequence[Mapping[str, Any]]) -> str | None:
 
 def model_for_study(workspace: Workspace, name: str, nights: Sequence[StoredRecord]) -> tuple[Registered, str]:
     """Like `choose_model`. A model that is not registered comes from its newest result, and a real one goes first."""
-    if name in BUILTIN:
+    if name in BUILTIN_MODELS:
         return choose_model(workspace, name, nights)
     results = [(folder, saved) for folder, saved in all_results(workspace.results) if saved.inputs.study == name]
     if not results:
@@ -88,11 +87,13 @@ def barred_error(name: str, version: str) -> NoModelError:
 
 
 def load_builtin(name: str) -> Registered:
-    if name not in BUILTIN:
-        raise HypnobeatError(f"There is no built-in model '{name}'. The built-in ones are {' and '.join(BUILTIN)}.")
+    if name not in BUILTIN_MODELS:
+        raise HypnobeatError(
+            f"There is no built-in model '{name}'. The built-in ones are {' and '.join(BUILTIN_MODELS)}."
+        )
     card = SavedResult.read(builtin_folder(name))
     assert card is not None
-    return Registered(name, BUILT_IN, card.run_id, builtin_model(name), card)
+    return Registered(name, BUILTIN_VERSION, card.run_id, builtin_model(name), card)
 
 
 def _why_unfit(champion: Registered, nights: Sequence[StoredRecord]) -> str:

@@ -19,6 +19,7 @@ from hypnobeat.models.base import (
     probability_names,
     stored_prediction,
 )
+from hypnobeat.models.builtin import BUILTIN_VERSION
 from hypnobeat.models.by_period import PeriodModel
 from hypnobeat.models.staging.totals import expected_staging
 from hypnobeat.results.data import CohortData
@@ -26,7 +27,7 @@ from hypnobeat.results.predictions import prediction_inputs
 from hypnobeat.sleep.rest import LONGEST_NIGHT_H
 from hypnobeat.steps.derived import Derivation, bring_up_to_date
 from hypnobeat.steps.features import compute_features
-from hypnobeat.steps.models import BUILT_IN, choose_model
+from hypnobeat.steps.models import choose_model
 from hypnobeat.steps.outcome import Outcome
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.rows import Row, StoredRecord, read_each
@@ -98,12 +99,15 @@ def predict(
     nights = [night for record, night in cohort.nights().records().items() if record in current]
     records = [row for record, row in cohort.derived("predictions", name).records().items() if record in current]
 
-    which = f"the built-in {name} model" if registered.version == BUILT_IN else f"{name} version {registered.version}"
+    if registered.version == BUILTIN_VERSION:
+        which = f"the built-in {name} model"
+    else:
+        which = f"{name} version {registered.version}"
     outcome.announce(f"Predictions of {which} for {cohort_name}")
     for caution in filter(None, (choice, *_cautions(registered, nights))):
         say(caution)
     say_reasons("Not judged", {row.name: why for row in records if (why := _why_not_judged(row))}, limit=10)
-    if name == "staging" and registered.version == BUILT_IN:
+    if name == "staging" and registered.version == BUILTIN_VERSION:
         for signal in sorted({Signal.of_step(row["step_s"]) for row in records if row["time_in_bed"] > 0}):
             say(expected_staging(signal))
     say_doubts({row.name: _doubts(row) for row in records})
@@ -142,11 +146,11 @@ def _cautions(registered: registry.Registered, nights: Sequence[StoredRecord]) -
     if card.simulated:
         yield "This model was trained on simulated nights, so its predictions say nothing about real ones."
     # Anyone's subjects may be called C01, so a built-in model knows its own nights by their intervals alone.
-    people = set() if registered.version == BUILT_IN else card.people
+    people = set() if registered.version == BUILTIN_VERSION else card.people
     learnt = set(card.fingerprints)
     if seen := sum(night["subject"] in people or night.row.fingerprint in learnt for night in nights):
         yield f"It was trained on the subjects of {seen} of these nights, so agreement there overstates its accuracy."
-    if isinstance(model, PeriodModel) and registered.version != BUILT_IN:
+    if isinstance(model, PeriodModel) and registered.version != BUILTIN_VERSION:
         yield "The ranges of its estimates were measured for the built-in model, and may not hold for this one."
     takes_all = isinstance(model, PeriodModel) and not model.scope.finds_periods
     if takes_all and (long := sum(night["duration"] > LONGEST_NIGHT_H * 3600 for night in nights)):

@@ -13,9 +13,9 @@ from hypnobeat.results.saved import results_of
 from hypnobeat.settings import digest, suggest
 from hypnobeat.steps.ingest import settings_for
 from hypnobeat.steps.kept_out import subject_of, subjects_in_tables
-from hypnobeat.steps.origins import origin_of
 from hypnobeat.store.cohort import Cohort, cohort_names
 from hypnobeat.store.files import StoreError, StoreOutageError
+from hypnobeat.store.origins import origin_of
 from hypnobeat.store.people import SameNames
 from hypnobeat.store.rows import Row
 from hypnobeat.store.withdrawals import Extent, Withdrawal, read_withdrawals, withdrawal_in

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hypnobeat.cluster import Cluster
 from hypnobeat.errors import HypnobeatError
-from hypnobeat.models.builtin import BUILTIN
+from hypnobeat.models.builtin import BUILTIN_MODELS
 from hypnobeat.output import replacing
 from hypnobeat.report.gathered import Gathered
 from hypnobeat.report.origins import cleanings, lost_records
@@ -32,7 +32,7 @@ def write_report(
     cohort = Cohort.stored(workspace, name, snapshot=True)
     table, data = cohort.nights(), CohortData.load([cohort], (), cluster)
     results = _results(workspace, name, data)
-    predictions = [records_digest(cohort.derived("predictions", model).records().values()) for model in BUILTIN]
+    predictions = [records_digest(cohort.derived("predictions", model).records().values()) for model in BUILTIN_MODELS]
     runs = [(result.saved.finished, result.saved.run_id, result.why_stale, result.is_withheld) for result in results]
     shown = digest(__version__, data.digest, lost_records(table), cleanings(table), runs, predictions)
     path = (out or workspace.report(name)).resolve()

@@ -7,10 +7,10 @@ from hypnobeat.features.window_features import WindowFeatures
 from hypnobeat.results.feature_sets import stored_feature_set
 from hypnobeat.results.predictions import current_predictions
 from hypnobeat.results.saved import SavedResult, results_of
-from hypnobeat.steps.origins import by_origin, mixed_settings, mixture_warning
 from hypnobeat.steps.staleness import why_stale
 from hypnobeat.store.cohort import Cohort
 from hypnobeat.store.copies import copies, near_copies
+from hypnobeat.store.origins import by_origin, mixed_settings, mixture_warning
 from hypnobeat.store.rows import StoredRecord, reading_warnings
 from hypnobeat.store.table import Table
 from hypnobeat.workspace import Workspace

@@ -11,6 +11,7 @@ from hypnobeat.cluster import Cluster
 from hypnobeat.console import say, warn
 from hypnobeat.errors import MissingLabelsError
 from hypnobeat.features.window_features import WindowFeatures
+from hypnobeat.models.builtin import BUILTIN_VERSION
 from hypnobeat.results import methods
 from hypnobeat.results.data import CohortData
 from hypnobeat.results.result import Result
@@ -18,7 +19,7 @@ from hypnobeat.results.saved import night_label
 from hypnobeat.results.stored_methods import signals_and_cleaning
 from hypnobeat.settings import SeededSettings, dotted
 from hypnobeat.steps.features import compute_features
-from hypnobeat.steps.models import BUILT_IN, model_for_study
+from hypnobeat.steps.models import model_for_study
 from hypnobeat.steps.staleness import needed_features, study_inputs
 from hypnobeat.steps.tracked_result import TrackedResult, compute_or_reuse
 from hypnobeat.store.cohort import Cohort
@@ -49,7 +50,7 @@ def run_study(
     choices = [model_for_study(workspace, model, stored.records) for model in study.uses_models(settings)]
     models = [used for used, _ in choices]
     for used, note in choices:
-        if used.version == BUILT_IN:
+        if used.version == BUILTIN_VERSION:
             say(note)
     feature_sets = needed_features(study, settings, models)
     failed: dict[str, str] = {}
@@ -96,7 +97,7 @@ def run_study(
         excluded={night_label(nights, night, inputs): reason for night, reason in sorted(reasons.items())},
         rests_on_simulation=any(used.card.simulated for used in models),
         rests_on_subjects=sorted(
-            {person for used in models if used.version != BUILT_IN for person in used.card.people}
+            {person for used in models if used.version != BUILTIN_VERSION for person in used.card.people}
         ),
         registers=study.registers,
         force=force,

@@ -14,10 +14,10 @@ from hypnobeat.night import Recording
 from hypnobeat.readers.cohorts.catalog import choose_adapter
 from hypnobeat.schema import FORMAT_VERSION
 from hypnobeat.steps.ingest import IngestMethod, IngestSettings
-from hypnobeat.steps.origins import by_origin
 from hypnobeat.store import integrity
 from hypnobeat.store.cohort import NIGHTS, Cohort, stored_cohorts
 from hypnobeat.store.files import Folder, StoreError, StoreOutageError
+from hypnobeat.store.origins import by_origin
 from hypnobeat.store.publish import publish
 from hypnobeat.store.rows import StoredRecord, encode
 from hypnobeat.store.table import MANIFEST, Table

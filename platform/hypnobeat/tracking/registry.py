@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from hypnobeat.errors import HypnobeatError, describe
 from hypnobeat.models.base import Model, load_model
+from hypnobeat.models.builtin import BUILTIN_VERSION
 from hypnobeat.results.saved import SavedResult
 from hypnobeat.tracking.client import all_pages, is_missing
 from hypnobeat.version import __version__
@@ -137,7 +138,7 @@ def load(client: "MlflowClient", workspace: Workspace, name: str, version: str =
     with _downloaded(workspace, found) as (folder, card):
         model = load_model(folder)
     # The first release did not mark a model as simulated when only a model that it used was.
-    used_runs = (client.get_run(run) for run in card.inputs.models.values() if not run.startswith("built-in"))
+    used_runs = (client.get_run(run) for run in card.inputs.models.values() if not run.startswith(BUILTIN_VERSION))
     card.simulated = card.simulated or any(run.data.tags.get("simulated") == "true" for run in used_runs)
     return Registered(name, str(found.version), found.run_id or "", model, card)
 
@@ -163,7 +164,7 @@ def _downloaded(workspace: Workspace, found: "ModelVersion") -> Iterator[tuple[P
         try:
             folder = Path(mlflow.artifacts.download_artifacts(found.source, dst_path=scratch)) / "data" / "model"
         except Exception:
-            if not is_missing(found.source, "data"):
+            if not is_missing(found.source or "", "data"):
                 raise
             raise BrokenModelError(found.name, str(found.version), "its files are missing") from None
         card = SavedResult.read(folder)
