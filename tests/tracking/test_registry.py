@@ -21,7 +21,7 @@ from hypnobeat.results.result import Exhibit, Result, Variant
 from hypnobeat.settings import SeededSettings
 from hypnobeat.simulator.cohort import write_folder
 from hypnobeat.studies.entropy_staging import study as entropy_staging
-from hypnobeat.tracking import ui
+from hypnobeat.tracking import registry, ui
 from hypnobeat.tracking.client import connect
 from support.commands import cli
 from support.stores import write_times
@@ -193,6 +193,15 @@ def test_a_model_is_broken_by_lost_files_but_not_by_a_failed_download(workspace)
     (files,) = workspace.mlflow.rglob("MLmodel")
     shutil.rmtree(files.parent)
     assert "Train it again" in cli("predict", NAME, "train").err
+
+
+def test_a_champion_is_found_among_many_models_of_others(workspace):
+    cli("study", NAME, "train")
+    with connect(workspace) as client:
+        for number in range(100):
+            client.create_registered_model(f"another team's {number}")
+        assert registry.has_champion(client, NAME)
+    assert champion() == [1]
 
 
 def test_removing_a_night_names_what_still_rests_on_it(workspace):

@@ -15,8 +15,6 @@ from hypnobeat.tracking.client import connect, has_runs
 from hypnobeat.tracking.registry import CHAMPION, NoModelError, Registered
 from hypnobeat.workspace import Workspace
 
-"""The version of a built-in model."""
-
 
 def choose_model(
     workspace: Workspace, name: str, nights: Sequence[StoredRecord], version: str = CHAMPION

@@ -100,7 +100,7 @@ def find_version(client: "MlflowClient", name: str, version: str = CHAMPION) -> 
     except MlflowException as error:
         if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
             raise
-    if name in {model.name for model in client.search_registered_models()}:
+    if name in {model.name for model in all_pages(client.search_registered_models)}:
         raise NoModelError(f"Model '{name}' has no version '{version}'. `hypnobeat models` lists its versions.")
     raise NoModelError(
         f"No model '{name}' is registered. Train it on a labelled cohort with `hypnobeat study`; "
@@ -110,9 +110,10 @@ def find_version(client: "MlflowClient", name: str, version: str = CHAMPION) -> 
 
 def versions(client: "MlflowClient") -> dict[str, list[dict[str, Any]]]:
     """By model, what `hypnobeat models` shows of each version that Hypnobeat registered."""
-    champions = {model.name: str(model.aliases.get(CHAMPION)) for model in client.search_registered_models()}
+    models = all_pages(client.search_registered_models)
+    champions = {model.name: str(model.aliases.get(CHAMPION)) for model in models}
     listed: dict[str, list[dict[str, Any]]] = {}
-    for entry in sorted(client.search_model_versions(), key=_name_and_number):
+    for entry in sorted(all_pages(client.search_model_versions), key=_name_and_number):
         if "data_digest" not in entry.tags:
             continue
         scores = {key: float(entry.tags[key]) for key in sorted(entry.tags) if _HEADLINE_SCORE.fullmatch(key)}
@@ -182,7 +183,8 @@ def promote(client: "MlflowClient", name: str, version: str, reason: str) -> Non
 
 
 def has_champion(client: "MlflowClient", name: str) -> bool:
-    return any(model.name == name and CHAMPION in model.aliases for model in client.search_registered_models())
+    models = all_pages(client.search_registered_models)
+    return any(model.name == name and CHAMPION in model.aliases for model in models)
 
 
 def remove_champion(client: "MlflowClient", name: str) -> None:
