@@ -71,6 +71,13 @@ def test_they_stay_out_although_their_files_and_rows_remain(workspace, lab, stay
     assert (records(workspace), records(workspace, "second")) == (OTHERS, ["sim0002"])
 
 
+def test_their_files_are_not_even_read(lab, stays_out, monkeypatch):
+    read = []
+    monkeypatch.setattr("hypnobeat.steps.ingest._convert", lambda _method, job: read.append(job[0].record))
+    cli("ingest", "lab", lab)
+    assert read == []
+
+
 def test_their_rows_alone_bring_no_name_back(lab, stays_out):
     for record in NIGHTS:
         delete(lab, record)

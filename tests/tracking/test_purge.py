@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from unittest import mock
 
@@ -139,6 +141,16 @@ def test_a_purge_deletes_what_rests_on_them_and_no_more(workspace, runs, later):
     assert Cohort.named(workspace, "far").derived_keys("predictions") == []
     assert len(ran.json["purged"]["runs"]) == 5 and ran.json["results"] == []
     assert all(word in " ".join(ran.json["out_of_reach"]) for word in ("exports", "--out", "source files", "backups"))
+
+
+def test_a_purge_empties_the_free_pages_of_mlflows_database(workspace, runs):
+    # Debian's SQLite overwrites what is deleted, and most other builds do not.
+    with closing(sqlite3.connect(workspace.mlflow / "mlflow.db", isolation_level=None)) as database:
+        database.execute("PRAGMA secure_delete = OFF")
+        database.execute("CREATE TABLE deleted AS SELECT ? AS text", [LEAVER * 100_000])
+        database.execute("DROP TABLE deleted")
+    cli(*WITHDRAW, "--purge")
+    assert files_that_name(workspace.root) == []
 
 
 def test_a_record_can_be_purged_after_its_removal(workspace, runs):
