@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hypnobeat.night import Reading
+from hypnobeat.readers.one_night import read_nights
 from support import wearables
 from support.commands import cli
 
@@ -33,3 +35,15 @@ def test_dates_choose_one_night(export, tmp_path):
     (night,) = cli("analyze", export, "--out", tmp_path, *times, "--json").json["nights"]
     assert (night["start_time"], night["end_time"]) == ("23:30", "06:00")
     assert night["hr"] == pytest.approx(np.mean(wearables.rates(1)), abs=0.5)
+
+
+def test_nights_and_files_that_are_too_many_to_name_are_counted(tmp_path):
+    (tmp_path / "good.rr.csv").write_text("rr_ms\n" + "980\n1040\n1010\n" * 200)
+    for number in range(7):
+        (tmp_path / f"bad{number}.rr.csv").write_text("rr_ms\n5\n6\n4\n")
+        (tmp_path / f"other{number}.xyz").write_text("?")
+    with pytest.warns(UserWarning) as caught:
+        assert [record for record, _ in read_nights(tmp_path, None, Reading())] == ["good"]
+    said = [str(warning.message) for warning in caught]
+    assert any("In all, 7 nights were left out" in text for text in said)
+    assert any("In all, 7 files were not used" in text for text in said)

@@ -93,6 +93,8 @@ def _nights_in_folder(folder: Path, reading: Reading, dates: Dates | None) -> li
         name, reason = min(listing.unused.items(), default=("", "it holds no recording"))
         raise InputError(folder / name, reason, "Give a recording, or a wearable's export")
     unused = [f"{name}: {reason}." for name, reason in list(listing.unused.items())[:_MOST_NAMED]]
+    if len(listing.unused) > _MOST_NAMED:
+        unused.append(f"In all, {len(listing.unused):,} files were not used. `hypnobeat inspect` lists them.")
     reads = {recording.record: partial(_with_attributes, recording) for recording in listing.recordings}
     nights = _read_all(reads, [*listing.notes, *unused])
     nights = [(record, _with_night_date(night)) for record, night in nights]
@@ -120,6 +122,8 @@ def _read_all(reads: Mapping[str, Callable[[], Night]], notes: Sequence[str]) ->
         warn(note)
     for record in list(errors)[:_MOST_NAMED]:
         warn(f"{record} was left out: {errors[record]}")
+    if len(errors) > _MOST_NAMED:
+        warn(f"In all, {len(errors):,} nights were left out. `hypnobeat inspect` lists them.")
     return nights
 
 
