@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+import hypnobeat
 from hypnobeat.simulator.cohort import write_folder
 from support.commands import cli
 
@@ -35,3 +36,11 @@ def test_a_cohort_without_cycles_or_named_twice_adds_no_row(stored, tmp_path, co
 def test_no_cycle_at_all_gives_a_table_of_headings(stored, tmp_path):
     table = cycles(stored, tmp_path / "none.parquet", "short")
     assert table.empty and {"record", "cycle", "rmssd"} <= set(table)
+
+
+def test_the_function_and_the_export_count_a_cohort_that_is_named_twice_once(stored, tmp_path):
+    alone, twice = (hypnobeat.cohort_hrv(names, workspace=stored) for names in ("lab", ["lab", "lab"]))
+    pd.testing.assert_frame_equal(twice, alone)
+    ran = cli("export", "lab", "lab", "--per", "record", "--out", tmp_path / "nights.csv", "--workspace", stored)
+    assert ran.status == 0, ran.err
+    assert list(pd.read_csv(tmp_path / "nights.csv")["hrv_rmssd"]) == pytest.approx(list(alone["rmssd"]), nan_ok=True)

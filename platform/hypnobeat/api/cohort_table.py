@@ -36,7 +36,8 @@ def export(
 
 def _stored_hrv(workspace: Workspace, cohorts: Sequence[str]) -> pd.DataFrame | None:
     """A row for each night, with columns such as `hrv_rmssd` and `hrv_rmssd_REM`."""
-    stored = [cohort for name in cohorts if (cohort := Cohort.stored(workspace, name)).derived_keys("hrv")]
+    named = [Cohort.stored(workspace, name) for name in dict.fromkeys(cohorts)]
+    stored = [cohort for cohort in named if cohort.derived_keys("hrv")]
     if not stored:
         return None
     from hypnobeat.hrv.night import night_measures

@@ -158,11 +158,12 @@ def cohort_hrv(
         raise ValueError(f"by must be 'stage', 'cycle' or None, not {by!r}")
     measures = chosen_measures(features)
     in_use = chosen_bands(bands)
+    names = list(dict.fromkeys(as_list(cohorts)))
     located = Workspace.locate(workspace)
     with _cluster(located, workers) as cluster:
-        for name in as_list(cohorts):
+        for name in names:
             hrv.update_hrv(located, cluster, name, in_use)
-    frames = [hrv.hrv_frame(Cohort.stored(located, name), by, measures, in_use) for name in as_list(cohorts)]
+    frames = [hrv.hrv_frame(Cohort.stored(located, name), by, measures, in_use) for name in names]
     return pd.concat(frames, ignore_index=True)
 
 
