@@ -9,6 +9,7 @@ from nbclient import NotebookClient
 import hypnobeat
 from hypnobeat.simulator.cohort import write_folder
 from support.commands import cli
+from support.recordings import write_lines
 
 
 @pytest.fixture(scope="module")
@@ -148,3 +149,18 @@ def test_sleep_architecture_counts_the_scored_epochs(simulated):
     assert (night.total_sleep_time, night.deep_time) == ((labels != "W").sum() / 2, (labels == "N3").sum() / 2)
     with pytest.raises(hypnobeat.HypnobeatError, match="holds no hypnogram"):
         hypnobeat.sleep_architecture(cohort, stage="stage_rk")
+
+
+def test_the_stage_summary_leaves_out_and_counts_nights_of_irregular_rhythm(workspace, tmp_path):
+    sinus = 1000 + 30 * np.sin(1.5 * np.arange(1400))
+    fibrillation = np.random.default_rng(0).uniform(500, 1300, 1400)
+    for record, rr in {"sinus": sinus, "fibrillating": fibrillation}.items():
+        write_lines(tmp_path / "lab" / f"{record}.rr.csv", *np.rint(rr))
+        write_lines(tmp_path / "lab" / f"{record}.hypnogram.csv", *["N2"] * 40)
+    hypnobeat.ingest("lab", tmp_path / "lab")
+    lab = hypnobeat.open_cohort("lab")
+    lab["mean_rr"] = hypnobeat.map_windows(lab, np.nanmean, min_coverage=0.1)
+    with pytest.warns(UserWarning, match=r"irregular rhythm \(1\).*: fibrillating"):
+        summary = hypnobeat.stage_summary(lab, "mean_rr").loc["mean_rr", "N2"]
+    assert summary["subjects"] == 1 and summary["mean"] == pytest.approx(1000, abs=1)
+    assert hypnobeat.stage_summary(lab, "mean_rr", keep_irregular=True).loc[("mean_rr", "N2"), "subjects"] == 2

@@ -180,7 +180,8 @@ def _without_copies_and_irregular_nights(dataset: xr.Dataset, keep_irregular: bo
         irregular = _irregular_shares(dataset) >= IRREGULAR_NIGHT_SHARE
         if irregular.any():
             names = ", ".join(records[irregular][:_NAMES_SHOWN])
-            warnings.warn(f"Left out for an irregular rhythm, unless keep_irregular=True: {names}", stacklevel=3)
+            left_out = f"Left out for an irregular rhythm ({irregular.sum():,}), unless keep_irregular=True"
+            warnings.warn(f"{left_out}: {names}", stacklevel=3)
         kept &= ~irregular
     return dataset if kept.all() else dataset.isel(record=kept)
 
