@@ -1,36 +1,44 @@
 """The wall time of `hypnobeat run` from files to report, beside that of release 0.2.
 
 Usage: python benchmarks/runs.py FOLDER [slpdb] [unscored], from a git checkout, on idle cores. Each run has a new
-workspace and compiled kernels.
+workspace and compiled kernels. It prints medians with their ranges, and takes about 40 minutes.
 """
 
 import json
 import os
 import shutil
 import sys
+from collections import defaultdict
 from pathlib import Path
+from statistics import median
 
 from commands import earlier_release, hypnobeat, simulated
 
 EARLIER = "2a26767"
+ROUNDS = 3
+IDLE_RUNS_PER_ROUND = 2
 HEADLINE_SCORES = ("kappa", "kappa_4", "balanced_accuracy")
 
 
-def row(job: str, earlier_s: float, now_s: float) -> None:
-    print(f"| {job} | {earlier_s:.1f} | {now_s:.1f} | {earlier_s / now_s:.2f} |", flush=True)
-
-
-def first_and_second_run(workspace: Path, cohort: str, nights: Path, release: Path | None) -> tuple[float, float]:
-    shutil.rmtree(workspace, ignore_errors=True)
-    first = hypnobeat(workspace, "run", cohort, "--from", nights, release=release).seconds
-    return first, min(hypnobeat(workspace, "run", cohort, release=release).seconds for _ in range(2))
+def row(job: str, earlier_s: list[float], now_s: list[float]) -> None:
+    cells = [f"{median(times):.1f} ({min(times):.1f} to {max(times):.1f})" for times in (earlier_s, now_s)]
+    print(f"| {job} | {' | '.join(cells)} | {median(earlier_s) / median(now_s):.2f} |", flush=True)
 
 
 def compare_runs(folder: Path, job: str, cohort: str, nights: Path) -> None:
-    earlier = first_and_second_run(folder / f"{cohort} earlier", cohort, nights, earlier_release(folder, EARLIER))
-    now = first_and_second_run(folder / f"{cohort} now", cohort, nights, None)
-    row(job, earlier[0], now[0])
-    row("The same, with nothing to do", earlier[1], now[1])
+    """The releases take turns, since a machine's speed drifts."""
+    releases = {"earlier": earlier_release(folder, EARLIER), "now": None}
+    first, idle = defaultdict(list), defaultdict(list)
+    for _ in range(ROUNDS):
+        for label, release in releases.items():
+            workspace = folder / f"{cohort} {label}"
+            shutil.rmtree(workspace, ignore_errors=True)
+            first[label].append(hypnobeat(workspace, "run", cohort, "--from", nights, release=release).seconds)
+        for _ in range(IDLE_RUNS_PER_ROUND):
+            for label, release in releases.items():
+                idle[label].append(hypnobeat(folder / f"{cohort} {label}", "run", cohort, release=release).seconds)
+    row(job, first["earlier"], first["now"])
+    row("The same, with nothing to do", idle["earlier"], idle["now"])
 
 
 def unscored_nights(folder: Path, count: int) -> Path:
