@@ -334,6 +334,8 @@ def test_a_bare_garmin_list_is_heart_rate_by_its_name_or_its_step(tmp_path, name
     [
         ("night", 180, "stress, body battery or HRV"),
         ("three_nights", 300, "stress, body battery or HRV"),
+        ("pulseOx", 300, "stress, body battery or HRV"),
+        ("stress_24hr", 180, "holds no heart rates"),
         ("sleepStress", 120, "holds no heart rates"),
         ("heart_rate_variability", 300, "holds no heart rates"),
     ],

@@ -21,7 +21,7 @@ _LEVELS = {0: DeviceStage.DEEP, 1: DeviceStage.LIGHT, 2: DeviceStage.REM, 3: Dev
 _JSON_KEYS = ('"startGMT"', '"heartRateValues"', '"sleepStartTimestampGMT"')
 # A time of 16 bits wraps around after this many seconds.
 _WRAP_S = 1 << 16
-_NAMES_HEART_RATE = re.compile(r"(heart.?rate|pulse)(?!.?var)|(?<![a-z])hr(?![a-z])", re.I)
+_NAMES_HEART_RATE = re.compile(r"(heart.?rate|pulse)(?!.?(var|ox))|(?<![a-z\d])hr(?![a-z])", re.I)
 _NAMES_OTHER_MEASURE = re.compile(r"stress|hrv|variab|batt|respir|(?<![a-z])resp(?![a-z])", re.I)
 # Connect gives the heart rate every 2 min, stress and body battery every 3, and HRV every 5.
 _LONGEST_HEART_RATE_STEP_S = 150
