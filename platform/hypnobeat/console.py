@@ -1,7 +1,7 @@
 """Messages and progress bars. They go to standard error, which leaves standard output to results."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
@@ -47,6 +47,12 @@ def say_doubts(doubts: Mapping[str, str], limit: int = 10) -> None:
 
 def nights_text(count: int) -> str:
     return "1 night" if count == 1 else f"{count:,} nights"
+
+
+def names_text(names: Sequence[str], limit: int = 5) -> str:
+    """The first few names, and the number of the others."""
+    shown = ", ".join(names[:limit])
+    return shown if len(names) <= limit else f"{shown} and {len(names) - limit:,} more"
 
 
 def progress(items: Iterable[T], label: str, total: int) -> Iterator[T]:

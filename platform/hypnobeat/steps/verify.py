@@ -9,6 +9,7 @@ import numpy as np
 
 from hypnobeat import schema
 from hypnobeat.cluster import Cluster, Failure
+from hypnobeat.console import names_text
 from hypnobeat.errors import HypnobeatError, describe
 from hypnobeat.night import Recording
 from hypnobeat.readers.cohorts.catalog import choose_adapter
@@ -25,7 +26,6 @@ from hypnobeat.store.writer import TableWriter, is_unfinished, rewrite_shards
 from hypnobeat.workspace import Workspace
 
 _RHYTHM_VARIABLES = ("irregular", "irregular_share", "ectopic_share", "optical")
-_NAMES_SHOWN = 5
 _COMMANDS_THAT_MAKE = {
     NIGHTS: "`ingest` or `run`",
     "features": "`features`, `study` or `run`",
@@ -177,13 +177,13 @@ class _Inspection:
         if self.shards and not damaged:
             note(
                 None,
-                f"files with a damaged index, or chunks of no record: {_first_few(self.shards)}",
+                f"files with a damaged index, or chunks of no record: {names_text(self.shards)}",
                 "They are mended.",
             )
         if self.zarr_files:
             note(
                 None,
-                f"Zarr files that disagree with the manifest: {_first_few(self.zarr_files)}",
+                f"Zarr files that disagree with the manifest: {names_text(self.zarr_files)}",
                 "They are written anew.",
             )
         for row in self.table.rows:
@@ -258,7 +258,7 @@ def _sources(table: Table) -> dict[str, _Source]:
 def _examine(work: tuple[StoredRecord, _Source | None]) -> _Finding:
     stored, source = work
     if damaged := integrity.damaged_arrays(stored):
-        return _Finding(damage=f"chunks are missing or fail their checksum: {_first_few(damaged)}")
+        return _Finding(damage=f"chunks are missing or fail their checksum: {names_text(damaged)}")
     if not source:
         return _Finding()
     try:
@@ -269,8 +269,8 @@ def _examine(work: tuple[StoredRecord, _Source | None]) -> _Finding:
     if not (different := _differences(stored, values)):
         return _Finding()
     if is_same_source:
-        return _Finding(damage=f"values differ from the unchanged source: {_first_few(different)}")
-    return _Finding(mismatch=f"its files or settings have changed, and now give other values: {_first_few(different)}")
+        return _Finding(damage=f"values differ from the unchanged source: {names_text(different)}")
+    return _Finding(mismatch=f"its files or settings have changed, and now give other values: {names_text(different)}")
 
 
 def _differences(stored: StoredRecord, values: Mapping[str, Any]) -> list[str]:
@@ -291,11 +291,6 @@ def _differences(stored: StoredRecord, values: Mapping[str, Any]) -> list[str]:
     if not names and ours.content != fresh.content:
         return ["the digest of its series"]
     return sorted(names)
-
-
-def _first_few(names: list[str]) -> str:
-    shown = ", ".join(names[:_NAMES_SHOWN])
-    return shown if len(names) <= _NAMES_SHOWN else f"{shown} and {len(names) - _NAMES_SHOWN} more"
 
 
 def _how_to_redo(table: str, what: str) -> str:

@@ -9,6 +9,7 @@ from typing import Literal, Self, get_args
 import numpy as np
 import pandas as pd
 
+from hypnobeat.console import names_text
 from hypnobeat.errors import HypnobeatError
 
 SameNames = Literal["auto", "join", "separate"]
@@ -18,7 +19,6 @@ SameNames = Literal["auto", "join", "separate"]
 _MOST_YEARS_BETWEEN_VISITS = 10
 # A column `family` with fewer values is an answer such as yes or no.
 _FEWEST_FAMILIES = 3
-_NAMES_SHOWN = 5
 
 _Subject = tuple[str, str]
 """A cohort, and a subject's name in it."""
@@ -78,12 +78,12 @@ def _namesakes(
                 if apart.any():
                     warnings.append(
                         f"{both} share names that are taken for different people, since {reason}: "
-                        f"{_listed(ours.index[apart])}. To join all of the same name: --same-names join"
+                        f"{names_text(list(ours.index[apart]))}. To join all of the same name: --same-names join"
                     )
         links += [((one, name), (other, name)) for name in joined]
         if len(joined):
             notes.append(
-                f"Subjects of the same name in {both} are joined as one person: {_listed(joined)}. "
+                f"Subjects of the same name in {both} are joined as one person: {names_text(list(joined))}. "
                 "To keep them apart: --same-names separate"
             )
     return links, notes, warnings
@@ -122,8 +122,3 @@ def first_of_each_set(members: Sequence[Hashable], links: Iterable[tuple[Hashabl
     for first, second in links:
         parent[root(second)] = root(first)
     return [root(member) for member in members]
-
-
-def _listed(names: pd.Index) -> str:
-    shown = ", ".join(names[:_NAMES_SHOWN])
-    return shown if len(names) <= _NAMES_SHOWN else f"{shown} and {len(names) - _NAMES_SHOWN:,} more"
