@@ -196,9 +196,7 @@ def _readable_cohorts(workspace: Workspace) -> list[Cohort]:
 
 def _is_learnt_by(version: Registered, nights: pd.DataFrame) -> pd.Series:
     """Marks the nights of the families that the version was trained on."""
-    # Any lab may have a subject called C01, so a built-in model's nights are recognised by their fingerprints alone.
-    names = set() if version.version == BUILTIN_VERSION else version.card.people
-    is_known = nights["fingerprint"].isin(version.card.fingerprints) | nights["subject"].isin(names)
+    is_known = nights["fingerprint"].isin(version.card.fingerprints) | nights["subject"].isin(version.people)
     return _with_relatives(is_known, nights)
 
 

@@ -145,8 +145,7 @@ def _cautions(registered: registry.Registered, nights: Sequence[StoredRecord]) -
     card, model = registered.card, registered.model
     if card.simulated:
         yield "This model was trained on simulated nights, so its predictions say nothing about real ones."
-    # Anyone's subjects may be called C01, so a built-in model knows its own nights by their intervals alone.
-    people = set() if registered.version == BUILTIN_VERSION else card.people
+    people = registered.people
     learnt = set(card.fingerprints)
     if seen := sum(night["subject"] in people or night.row.fingerprint in learnt for night in nights):
         yield f"It was trained on the subjects of {seen} of these nights, so agreement there overstates its accuracy."

@@ -96,9 +96,7 @@ def run_study(
         name=f"Study {name}",
         excluded={night_label(nights, night, inputs): reason for night, reason in sorted(reasons.items())},
         rests_on_simulation=any(used.card.simulated for used in models),
-        rests_on_subjects=sorted(
-            {person for used in models if used.version != BUILTIN_VERSION for person in used.card.people}
-        ),
+        rests_on_subjects=sorted({person for used in models for person in used.people}),
         registers=study.registers,
         force=force,
     )

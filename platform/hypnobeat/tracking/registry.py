@@ -46,6 +46,11 @@ class Registered:
     card: SavedResult
     """The result of the study that trained it."""
 
+    @property
+    def people(self) -> set[str]:
+        """The names of those it learnt from. A built-in model gives none, since any lab may have a subject C01."""
+        return set() if self.version == BUILTIN_VERSION else self.card.people
+
 
 def log_model(client: "MlflowClient", run_id: str, folder: Path, saved: SavedResult) -> str:
     """Attach the model and its card to the run, and return the model's URI."""
