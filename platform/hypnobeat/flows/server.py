@@ -141,6 +141,7 @@ async def _run_server(
     caller_gone: threading.Event,
 ) -> None:
     os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
+    # A server that shows the UI keeps the default, with which each state appears at once.
     if temporary:
         os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE"] = str(_TASK_STATES_PER_BATCH)
     import uvicorn

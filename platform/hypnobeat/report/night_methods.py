@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hypnobeat.beats.cleaning import NightCleaning
 from hypnobeat.beats.pulse import has_beats
-from hypnobeat.models.builtin import BUILTIN_VERSION, builtin_card
+from hypnobeat.models.builtin import BUILTIN_MODELS, BUILTIN_VERSION, builtin_card
 from hypnobeat.report.analysis import Analysis
 from hypnobeat.results import methods
 from hypnobeat.sleep.periods import Basis
@@ -42,7 +42,7 @@ class AnalyzeMethods:
         if self._any_has_beats:
             sentences.append(methods.cleaning([NightCleaning()]))
         sentences += [self._bounds(), methods.RHYTHM]
-        for name in ("staging", "apnea-minutes"):
+        for name in BUILTIN_MODELS:
             if name in self._models:
                 card = builtin_card(name)
                 sentences.append(methods.model(name, BUILTIN_VERSION, card["run_id"], list(card["inputs"]["cohorts"])))

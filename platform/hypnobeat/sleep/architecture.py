@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hypnobeat.beats.arrays import marked_runs
 from hypnobeat.schema import EPOCH_MIN, EPOCH_S, Stage, Variable
 from hypnobeat.sleep.stages import DEEP, LIGHT, REM, W, stage_classes
 
@@ -96,8 +97,8 @@ def _of_sleep(night: np.ndarray) -> dict[str, float]:
     onset, last = np.flatnonzero(night > W)[[0, -1]]
     period = night[onset : last + 1]
     # Unscored epochs are passed over, so that a movement epoch does not split one awakening in two.
-    edges = np.flatnonzero(np.diff(period[period >= 0] == W))
-    awakening_lengths = edges[1::2] - edges[::2]
+    firsts, ends = marked_runs(period[period >= 0] == W).T
+    awakening_lengths = ends - firsts
     return {
         "sleep_latency": onset * EPOCH_MIN,
         "rem_latency": np.argmax(period == REM) * EPOCH_MIN if REM in period else np.nan,
